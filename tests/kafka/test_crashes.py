@@ -113,6 +113,21 @@ def test_a_commit_of_unknown_outcome_is_never_sent_again(group, traffic, fault):
     wait_until(lambda: worker.metric("nougat_restores_total") > 4)
 
 
+@pytest.mark.parametrize(
+    "fault", ["doubt-a-commit-that-happened", "doubt-a-commit-that-did-not", "refuse-every-other-commit"]
+)
+def test_work_done_during_a_commit_that_fails_is_published_once(group, traffic, fault):
+    group.configure(checkpoint={"every": "500ms"}, state={"max_keys": 7})
+    worker = group.start(command=faulty.command("slow-commits", fault))
+    with Load(group, traffic):
+        wait_until(lambda: worker.metric("nougat_aborts_total") and worker.metric("nougat_records_total") > 5000)
+        worker.stop()
+    assert "were not saved" not in worker.log
+    successor = group.start()
+    assert_exact(group)
+    assert "was moved" not in successor.log
+
+
 def test_a_client_call_that_ignores_its_timeout_costs_a_new_producer_and_no_restore(group, traffic):
     group.produce(traffic.take(6000))
     worker = group.start(command=faulty.command("hang-in-a-call"))

@@ -19,6 +19,7 @@ def run(seconds, busy_until, **settings):
         if now <= busy_until:
             partition.process(as_records(((f"k{n}", {"x": 1}) for n in range(KEYS)), partition.position))
         snapshots = len(task.checkpoint(now, settings.max_bytes).state)
+        task.on_offer()
         task.on_commit()
         turns.append((snapshots, task.checkpoint_age(now), partition.position - partition.floor))
     return list(zip(*turns, strict=True))

@@ -1,6 +1,5 @@
 """The worker with faults planted at exact steps: python -m tests.support.faulty FAULT[,FAULT...] run -c FILE"""
 
-import os
 import signal
 import sys
 import time
@@ -9,6 +8,7 @@ from confluent_kafka import KafkaError, KafkaException
 
 from nougat_worker.cli.main import main
 from nougat_worker.engine.recovery import Recovery
+from nougat_worker.engine.state_records import StateRecords
 from nougat_worker.kafka.assignment import Assignment
 from nougat_worker.kafka.membership import Membership
 from nougat_worker.kafka.restoring import Restorer
@@ -21,7 +21,7 @@ def command(*faults):
 
 def _strike(number):
     print("FAULT STRIKES", file=sys.stderr, flush=True)
-    os.kill(os.getpid(), number)
+    signal.raise_signal(number)  # at this very thread, which would otherwise run on for a moment
 
 
 def _has_scores(transactions):
@@ -56,6 +56,11 @@ def _kill(_):
     _strike(signal.SIGKILL)
 
 
+def _flush_and_kill(transactions):
+    transactions._flush()
+    _kill(transactions)
+
+
 def _freeze(_):
     _strike(signal.SIGSTOP)
 
@@ -83,6 +88,16 @@ def _refuse_every_other_commit():
     Membership.metadata = lambda self: None if next(calls) % 2 else metadata(self)
 
 
+def _slow_the_commits():
+    commit = Transactions.commit
+
+    def slowly(self, *arguments):
+        time.sleep(0.3)
+        return commit(self, *arguments)
+
+    Transactions.commit = slowly
+
+
 def _remove_the_fence():
     def outsider(self):
         self.outsider = getattr(self, "outsider", None) or self._clients.reader()
@@ -98,6 +113,7 @@ def _slow_the_restore():
             yield
 
     Restorer._in_slices = in_slices
+    StateRecords._open = lambda *_: False  # so that every key is opened in those slices
 
 
 def _freeze_until_the_session_is_known_lost(assignment):
@@ -106,17 +122,17 @@ def _freeze_until_the_session_is_known_lost(assignment):
 
 
 def _holds_scores(assignment):
-    return _has_scores(assignment._transactions)
+    return _has_scores(assignment._outbox._transactions)
 
 
 FAULTS = {
-    "kill-after-flush": lambda: _once(Transactions, "_flush", _has_snapshots, _kill),
-    "kill-after-offsets": lambda: _once(Transactions, "_send_offsets", _has_snapshots, _kill),
+    "kill-after-flush": lambda: _once(Transactions, "_send_offsets", _has_snapshots, _flush_and_kill, before=True),
+    "kill-after-offsets": lambda: _once(Transactions, "_flush", _has_snapshots, _kill),
     "kill-after-commit": lambda: _once(Transactions, "commit", _has_snapshots, _kill),
     "kill-in-replay": lambda: _once(Recovery, "replay", lambda _: True, _kill),
-    "freeze-before-commit": lambda: _once(Assignment, "_commit", _holds_scores, _freeze, before=True),
+    "freeze-before-commit": lambda: _once(Assignment, "_start_commit", _holds_scores, _freeze, before=True),
     "freeze-before-commit-and-notice": lambda: _once(
-        Assignment, "_commit", _holds_scores, _freeze_until_the_session_is_known_lost, before=True
+        Assignment, "_start_commit", _holds_scores, _freeze_until_the_session_is_known_lost, before=True
     ),
     "freeze-after-offsets": lambda: _once(Transactions, "_send_offsets", _has_scores, _freeze),
     "doubt-a-commit-that-happened": lambda: _once(
@@ -125,8 +141,9 @@ FAULTS = {
     "doubt-a-commit-that-did-not": lambda: _once(
         Transactions, "_flush", _has_scores, lambda self: _doubt_the_commit(self, False)
     ),
-    "hang-in-a-call": lambda: _once(Transactions, "_flush", _has_scores, _hang_in_a_call),
+    "hang-in-a-call": lambda: _once(Transactions, "_send_offsets", _has_scores, _hang_in_a_call, before=True),
     "refuse-every-other-commit": _refuse_every_other_commit,
+    "slow-commits": _slow_the_commits,
     "slow-restore": _slow_the_restore,
     "no-fence": _remove_the_fence,
     "no-replay": lambda: setattr(Recovery, "replay", lambda *_: None),

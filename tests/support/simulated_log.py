@@ -8,6 +8,7 @@ from nougat_worker.config.settings import Config
 from nougat_worker.engine.output import Origin
 from nougat_worker.engine.partition import Partition, Stage
 from nougat_worker.engine.recovery import Offsets, Recovery
+from nougat_worker.engine.state_records import StateRecords
 from nougat_worker.formats.samples import PlainRecord
 
 ORIGIN = Origin("in", 0)
@@ -45,7 +46,7 @@ class SimulatedLog:
         self.records = records
         self.earliest = 0
         self.partitions = 1
-        self.state = {}
+        self.state, self._replaced = {}, {}
         self.committed = None
         self.scores, self.alarms, self.dead_letters = [], [], []
         self._stage = stage
@@ -61,7 +62,11 @@ class SimulatedLog:
         self._held = []
         end = self.records[-1].offset() + 1 if self.records else 0
         offsets = Offsets(self.committed, self.earliest, end, self.partitions)
-        recovery = Recovery(ORIGIN, self.settings, dict(self.state), offsets, self._stage)
+        # As a log that is not fully compacted: some keys still have an older record.
+        records = StateRecords(self.settings.recipe)
+        older = [(key, value) for key, value in self._replaced.items() if key in self.state]
+        records.take(PlainRecord(0, value, key, 0) for key, value in [*older, *self.state.items()])
+        recovery = Recovery(ORIGIN, self.settings, records, offsets, self._stage)
         list(recovery.load())
         wanted = [record for record in self.records if recovery.replay_from <= record.offset() < recovery.replay_end]
         for start in range(0, len(wanted), replay_batch):
@@ -93,6 +98,8 @@ class SimulatedLog:
             self.alarms += output.alarms.values
             self.dead_letters += [(letter.offset, letter.reason, letter.value) for letter in output.dead_letters]
             for key, value in output.state:
+                if self._replaced.pop(key, None) is None and key in self.state:
+                    self._replaced[key] = self.state[key]
                 self.state[key] = value
                 if value is None:
                     del self.state[key]

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from nougat_worker.detection import alarms, batch, snapshot
 from nougat_worker.detection.batch import BYTES, COLUMNS, HELD, PHASE, ROOM, SAMPLES, SIZE
+from nougat_worker.detection.blocks import BlockPool
 from nougat_worker.detection.kinds import FeatureKind
 from nougat_worker.detection.layout import (
     ALARMED,
@@ -63,6 +64,7 @@ class DetectorBank:
         self._table = np.zeros((0, COLUMNS), np.int64)
         self._blocks: list[NDArray[Any] | None] = []  # owns the memory that the table points to
         self._free: list[int] = []
+        self._pool = BlockPool(self._layout)
 
     @property
     def budget(self) -> float:
@@ -78,6 +80,8 @@ class DetectorBank:
     def close(self, slot: int) -> Alarm | None:
         """Frees a slot. An alarm that is still raised is cleared, with the outcome `unknown`."""
         alarm = alarms.abandon(self._state(slot)) if self._line(slot)[PHASE] == ALARMED else None
+        if not self._table[slot, ROOM]:
+            self._pool.give_back(self._block(slot))
         self._table[slot] = 0
         self._blocks[slot] = None
         self._free.append(slot)
@@ -120,7 +124,7 @@ class DetectorBank:
 
     def load(self, data: bytes | memoryview) -> int:
         """A slot for a key dumped under settings with the same fingerprint. Raises DamagedStateError."""
-        loaded = snapshot.load(self._layout, data)
+        loaded = snapshot.load(self._layout, self._pool, data)
         slot = self._take_slot()
         if isinstance(loaded, snapshot.Held):
             self._hold(slot, loaded)
@@ -197,7 +201,8 @@ class DetectorBank:
     def _install(self, slot: int, state: KeyState) -> None:
         header, size = state.header, state.block.nbytes + 2 * _OBJECT_BYTES
         self._blocks[slot] = state.block
-        self._table[slot] = (state.address, header["samples"], 0, 0, header["phase"], header["size"], size, 0)
+        samples, phase, elements = int(header["samples"]), int(header["phase"]), int(header["size"])
+        self._table[slot] = (state.address, samples, 0, 0, phase, elements, size, 0)
 
     def _make_room(self, slot: int) -> None:
         if not self._table[slot, ROOM]:
@@ -210,8 +215,10 @@ class DetectorBank:
     def _start(self, slot: int, held: snapshot.Held) -> None:
         """Gives a key its full state, and passes the samples that it held through it. None of them has a score."""
         count = len(held.rows)
-        state = KeyState.empty(self._layout, self._layout.capacity_for(16))
+        capacity = self._layout.capacity_for(16)
+        state = self._pool.take(capacity)
         header = state.header
+        header["capacity"] = capacity
         header["samples"], header["last_time"] = held.samples - count, NO_TIME
         alarms.learn_cycle(state)
         header["notices_given"] = header["notices"] = ~0  # so that nothing interrupts; a cause that stays is met again

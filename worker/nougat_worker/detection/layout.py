@@ -197,10 +197,13 @@ class Layout:
         np.ndarray(1, PLAN, block)[0] = tuple(fields[name] for name in PLAN.names or ())
         return block
 
+    @property
+    def grows(self) -> bool:
+        """Under `paper` the room for a dictionary grows on demand, since the matrix takes its square."""
+        return self.paper and self.settings.dictionary is None
+
     def capacity_for(self, size: int) -> int:
-        """Room for a dictionary of this size. Under `paper` it grows on demand, since the matrix takes its square."""
-        grows = self.paper and self.settings.dictionary is None
-        return whole_vectors(min(self.limit, size + size // 8 + 1) if grows else self.limit)
+        return whole_vectors(min(self.limit, size + size // 8 + 1) if self.grows else self.limit)
 
     def block_bytes(self, capacity: int) -> int:
         return self.elements + 8 * capacity * (VECTORS + self.coordinates + capacity)
@@ -211,16 +214,10 @@ class KeyState:
 
     __slots__ = ("address", "block", "header", "layout")
 
-    def __init__(self, layout: Layout, block: Block) -> None:
+    def __init__(self, layout: Layout, block: Block, address: int = 0) -> None:
         self.layout, self.block = layout, block
-        self.address: int = block.ctypes.data
+        self.address: int = address or block.ctypes.data
         self.header: Any = np.ndarray(1, KEY, block)[0]
-
-    @classmethod
-    def empty(cls, layout: Layout, capacity: int) -> "KeyState":
-        state = cls(layout, allocate(layout.block_bytes(capacity)))
-        state.header["capacity"] = capacity
-        return state
 
     def section(self, name: str) -> NDArray[Any]:
         return self.layout.sections[name].of(self.block)
@@ -238,7 +235,7 @@ class KeyState:
     def enlarged(self) -> "KeyState":
         """A copy with room for more dictionary elements."""
         capacity = self.layout.capacity_for(int(self.header["capacity"]))
-        larger = KeyState.empty(self.layout, capacity)
+        larger = KeyState(self.layout, allocate(self.layout.block_bytes(capacity)))
         larger.block[: self.layout.elements] = self.block[: self.layout.elements]
         larger.header["capacity"] = capacity
         old = self.per_element()

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.detection import packing
-from nougat_worker.detection.layout import KEY, KeyState, Layout, allocate
+from nougat_worker.detection.blocks import BlockPool
+from nougat_worker.detection.layout import KEY, KeyState, Layout
 from nougat_worker.errors import DamagedStateError
 
 _HOLDING, _RUNNING = 0, 1
@@ -46,17 +47,21 @@ def dump(state: KeyState) -> bytes:
     return data[: 1 + length].tobytes()
 
 
-def load(layout: Layout, data: bytes | memoryview) -> Held | KeyState:
+def load(layout: Layout, pool: BlockPool, data: bytes | memoryview) -> Held | KeyState:
     data = memoryview(data).cast("B").toreadonly()
     if len(data) >= _HOLDING_HEAD.size and data[0] == _HOLDING:
         return _load_held(layout, data)
     _require(len(data) > KEY.itemsize and data[0] == _RUNNING, "its header is missing")
     capacity = layout.capacity_for(int.from_bytes(data[_SIZE_AT : _SIZE_AT + 8], "little"))
-    state = KeyState(layout, allocate(layout.block_bytes(capacity)))
-    length = packing.transfer(layout.address, state.address, capacity, np.frombuffer(data[1:], np.uint8), True)
-    _require(1 + length == len(data), _FAULTS.get(length, "it is too long"))
-    if layout.sizes.filter:
-        _index_heaps(state)
+    state = pool.take(capacity)
+    try:
+        length = packing.transfer(layout.address, state.address, capacity, np.frombuffer(data[1:], np.uint8), True)
+        _require(1 + length == len(data), _FAULTS.get(length, "it is too long"))
+        if layout.sizes.filter:
+            _index_heaps(state)
+    except DamagedStateError:
+        pool.give_back(state.block)
+        raise
     return state
 
 

@@ -40,10 +40,36 @@ class Groups:
         self._by_identity: dict[tuple[object, ...], Group] = {}
         self._groups_of_bank: dict[_BankIdentity, int] = {}
         self._numbers = count()
+        self._last: tuple[object, Group] | None = None  # most keys join the group that the one before did
 
     def join(self, recipe: Recipe, name: KeyName, numbers: tuple[str, ...], categories: tuple[str, ...]) -> Group:
         key, series = split_name(name)
-        detector = recipe.detector_for(key, series)
+        wish = (recipe.detector_for(key, series), series, numbers, categories)
+        if self._last is None or self._last[0] != wish:
+            self._last = wish, self._find(recipe, *wish)
+        group = self._last[1]
+        group.members += 1
+        return group
+
+    def leave(self, group: Group) -> None:
+        group.members -= 1
+        if group.members:
+            return
+        self._last = None
+        del self._by_identity[group.identity], self.by_number[group.number]
+        bank = group.identity[0]
+        self._groups_of_bank[bank] -= 1
+        if not self._groups_of_bank[bank]:
+            del self._groups_of_bank[bank], self.banks[bank]
+
+    def _find(
+        self,
+        recipe: Recipe,
+        detector: DetectorSettings,
+        series: str | None,
+        numbers: tuple[str, ...],
+        categories: tuple[str, ...],
+    ) -> Group:
         if series is None:
             kinds = detector.kinds(numbers, categories)
         else:
@@ -60,18 +86,7 @@ class Groups:
                 next(self._numbers), identity, bank, fingerprint, numbers, categories, recipe.input.interarrival
             )
             self._by_identity[identity] = self.by_number[group.number] = group
-        group.members += 1
         return group
-
-    def leave(self, group: Group) -> None:
-        group.members -= 1
-        if group.members:
-            return
-        del self._by_identity[group.identity], self.by_number[group.number]
-        bank = group.identity[0]
-        self._groups_of_bank[bank] -= 1
-        if not self._groups_of_bank[bank]:
-            del self._groups_of_bank[bank], self.banks[bank]
 
     def _share_bank(self, identity: _BankIdentity) -> DetectorBank:
         if identity not in self.banks:

@@ -34,6 +34,9 @@ class Keys:
     def group_of(self, entry: int) -> Group:
         return self.groups.by_number[self.table.item(entry, GROUP)]
 
+    def last_offsets(self) -> dict[KeyName, int]:
+        return dict(zip(self.entries, self.table[list(self.entries.values()), LAST_OFFSET].tolist(), strict=True))
+
     def open(self, name: KeyName, numbers: tuple[str, ...], categories: tuple[str, ...], grace: int) -> int:
         group = self.groups.join(self.recipe, name, numbers, categories)
         return self._enter(name, (group.number, group.bank.open(), -1, NO_TIME, 0, grace, 0, 0))

@@ -38,13 +38,18 @@ class Stage(Enum):
 
 class Partition:
     def __init__(
-        self, origin: Origin, settings: EngineSettings, start: Mark | None = None, stage: Stage = Stage.WHOLE
+        self,
+        origin: Origin,
+        settings: EngineSettings,
+        start: Mark | None = None,
+        stage: Stage = Stage.WHOLE,
+        keys: Keys | None = None,
     ) -> None:
         start = start or Mark(0, Reading())
         self.origin = origin
         self.settings = settings
         self.position = start.offset  # the next offset to process
-        self.keys = Keys(settings.recipe)
+        self.keys = Keys(settings.recipe) if keys is None else keys
         self.ledger = Ledger()
         self.recipe_is_stored = False
         self.first_partitions = 0  # of its topic, when the group began

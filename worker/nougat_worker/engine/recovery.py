@@ -13,6 +13,7 @@ from nougat_worker.engine.ledger import Mark
 from nougat_worker.engine.output import Origin
 from nougat_worker.engine.partition import Partition, Stage
 from nougat_worker.engine.settings import EngineSettings, StateSettings
+from nougat_worker.engine.state_records import StateRecords
 from nougat_worker.errors import DamagedStateError, StateError
 from nougat_worker.formats.samples import Record
 
@@ -77,15 +78,16 @@ class Recovery:
         self,
         origin: Origin,
         settings: EngineSettings,
-        records: dict[bytes, bytes],
+        records: StateRecords,
         offsets: Offsets,
         stage: Stage,
     ) -> None:
-        """`records` is the latest value of each key in the state partition; `load` empties it. Raises StateError."""
+        """`load` uses up `records`. Raises StateError."""
         self.findings: list[Finding] = []
         self._origin = origin
         self._state_settings = settings.state
-        self._records = records
+        self._stored = records
+        self._records = records.unopened
         self._covered: dict[stored.KeyName, int] = {}
         self._is_new = offsets.committed is None
         self._damage: Counter[str] = Counter()
@@ -106,13 +108,17 @@ class Recovery:
             self.findings.append(partitions_added(origin.topic, progress.partitions, offsets.partitions))
 
         old_settings, unchanged = self._stored_settings(settings, must_exist=progress.partitions > 0)
-        self.partition = Partition(origin, old_settings, Mark(progress.floor, progress.clock), stage)
+        opened = records.opened if records.opened is not None and records.opened.recipe == old_settings.recipe else None
+        self.partition = Partition(origin, old_settings, Mark(progress.floor, progress.clock), stage, opened)
         self.partition.first_partitions = progress.first_partitions
         self.partition.recipe_is_stored = unchanged is not None
         self.changes_settings = unchanged is False
 
     def load(self) -> Iterator[None]:
         """Opens the snapshots, pausing after each."""
+        if self.partition.keys is not self._stored.opened:
+            yield from self._stored.put_back()
+        self._covered = self.partition.keys.last_offsets()
         drops = []
         while self._records:
             key, value = self._records.popitem()
@@ -161,7 +167,7 @@ class Recovery:
     def _resume_point(self, progress: stored.Progress | None, offsets: Offsets, fresh_start: int) -> int:
         origin, committed = self._origin, offsets.committed
         if progress is None:
-            if committed is None and self._records:
+            if committed is None and self._stored:
                 raise StateError(
                     f"{origin} has stored state but no record of how far it got, and the group has no offset for it. "
                     f"To start afresh, {_RESET}."

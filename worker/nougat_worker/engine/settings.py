@@ -64,6 +64,8 @@ class Recipe(Struct, frozen=True):
     rules: tuple[Rule, ...] = ()
 
     def detector_for(self, key: str, series: str | None) -> DetectorSettings:
+        if not self.rules:
+            return self.detector
         names = [_composed(name) for name in ((key,) if series is None else (key, f"{key}/{series}"))]
         for rule in self.rules:
             if any(fnmatch.fnmatchcase(name, _composed(rule.match)) for name in names):

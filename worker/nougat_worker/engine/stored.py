@@ -1,10 +1,10 @@
 """The records of the state topic. docs/state.md describes the format; no released version of it may change."""
 
-import zlib
 from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
+from zlib_ng.zlib_ng import crc32  # ten times as fast as the standard library's
 
 from nougat_worker.engine.clock import Reading
 from nougat_worker.engine.settings import Recipe
@@ -74,13 +74,9 @@ def decode_name(key: bytes) -> KeyName:
 
 def encode(record: Snapshot | Drop | Progress | Recipe) -> bytes:
     """The version byte, the body, and the CRC-32 of both."""
-    body = bytearray([FORMAT_VERSION])
-    if isinstance(record, Recipe):
-        body += msgspec.json.encode(record.storable())
-    else:
-        body += msgspec.msgpack.encode(record)
-    body += zlib.crc32(body).to_bytes(4, "little")
-    return bytes(body)
+    version = bytes([FORMAT_VERSION])
+    body = msgspec.json.encode(record.storable()) if isinstance(record, Recipe) else msgspec.msgpack.encode(record)
+    return b"".join((version, body, crc32(body, crc32(version)).to_bytes(4, "little")))
 
 
 def decode_key_state(data: bytes) -> Snapshot | Drop:
@@ -108,7 +104,7 @@ def _decode(data: bytes, decoder: "msgspec.msgpack.Decoder[_Stored]") -> _Stored
 def _body(data: bytes) -> memoryview:
     view = memoryview(data)
     # The checksum comes first, so that a flipped version byte counts as damage and not as a newer release.
-    if len(view) < 6 or zlib.crc32(view[:-4]) != int.from_bytes(view[-4:], "little") or view[0] == 0:
+    if len(view) < 6 or crc32(view[:-4]) != int.from_bytes(view[-4:], "little") or view[0] == 0:
         raise DamagedStateError("its checksum is wrong")
     if view[0] > FORMAT_VERSION:
         raise _too_new(f"format version {view[0]}, and this release reads up to {FORMAT_VERSION}")

@@ -11,20 +11,20 @@ from nougat_worker.errors import UnavailableError
 from nougat_worker.kafka.advice import Advice
 from nougat_worker.kafka.clients import Clients
 from nougat_worker.kafka.lookups import Lookups
+from nougat_worker.kafka.outbox import Outbox
 from nougat_worker.kafka.reader import Chunk, Reader
 from nougat_worker.kafka.restoring import Restored, Restorer
 from nougat_worker.kafka.status import COMMIT_BOUNDS, Totals
 from nougat_worker.kafka.tasks import Phase, Task
-from nougat_worker.kafka.transactions import Outcome, Transactions
+from nougat_worker.kafka.transactions import Outcome
 from nougat_worker.throttle import Throttle
 
 _MOST_RECORDS = 5000
 _BATCH_SECONDS = 0.04
 _LONGEST_WAIT = 0.05
+_SHORTEST_WAIT = 0.01  # while a commit is under way, so that the loop does not spin
 _RETRY_SECONDS = 0.05
-# With a backlog, slow commits come less often, or they would leave little time for work.
-_WORK_PER_COMMIT_TIME = 3
-_LONGEST_WORK_SECONDS = 0.5
+_LONGEST_WORK_AHEAD = 0.5  # of a commit that is under way; this bounds the output that waits in memory
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Assignment:
         clients: Clients,
         lookups: Lookups,
         names: TopicNames,
-        transactions: Transactions,
+        outbox: Outbox,
         membership: Callable[[], object],
         partition_counts: dict[str, int],
     ) -> None:
@@ -44,27 +44,33 @@ class Assignment:
         self.restorer = Restorer(clients, lookups, names)
         self.totals = Totals()
         self.advice = Advice(clients.config, time.monotonic())
-        self.failing_since: float | None = None
         self.unavailable: str | None = None  # why records cannot be parsed for now
         self._settings = clients.config.checkpoint
         self._commit_seconds = self._settings.commit_seconds
         self._recipe = clients.config.engine_settings().recipe
-        self._transactions = transactions
+        self._outbox = outbox
         self._membership = membership
         self._reader = Reader(clients)
         self._backlog: dict[Origin, Chunk] = {}  # read but not yet processed
         self._leaving: set[Origin] = set()
         self._batch_size = 500
-        self._met_end: dict[Origin, bool] = {}  # of the partitions that were read since the last commit
+        self._failing_since: float | None = None
         self._commit_at = self._parse_at = 0.0
         self._throttle = Throttle(30)
+
+    @property
+    def failing_since(self) -> float | None:
+        """When the oldest commit began that has not succeeded so far."""
+        commit = self._outbox.under_way
+        return self._failing_since or (commit.began if commit else None)
 
     def add(self, origin: Origin) -> None:
         self.restorer.begin(origin)
 
     def remove(self, origins: Collection[Origin]) -> None:
         """Whatever they have not committed is thrown away."""
-        self._transactions.withdraw(origins)
+        self._finish_commit()
+        self._outbox.withdraw(origins)
         for origin in origins:
             self.restorer.cancel(origin)
             self._reader.stop(origin)
@@ -85,12 +91,13 @@ class Assignment:
         while not self.tasks.keys().isdisjoint(origins) and time.monotonic() < deadline:
             self.step()
             on_turn()
-            if self._transactions.is_stalled and self._transactions.was_refused:
+            if self._outbox.is_refused:
                 return False
         return True
 
     def let_go(self, origins: Collection[Origin]) -> None:
         """After `save`, whether or not it finished."""
+        self._finish_commit()
         if unsaved := sorted(self.tasks.keys() & origins):
             log.warning(
                 "Some keys of %s were not saved: `checkpoint.handover` ran out, or the group moved on. Their next "
@@ -100,21 +107,28 @@ class Assignment:
         self.remove(origins)
 
     def step(self) -> None:
-        """One turn: a slice of restoring, one batch, and a commit if one is due."""
-        if not self._transactions.prepare():
-            self.failing_since = self.failing_since or time.monotonic()
+        """One turn: a slice of restoring, one batch, and the start of a commit if one is due."""
+        outbox = self._outbox
+        if not outbox.prepare():
+            self._failing_since = self._failing_since or time.monotonic()
             return
         if self.restorer:
             for restored in self.restorer.step():
                 self._take(restored)
         hurried = any(task.phase is not Phase.LIVE for task in self.tasks.values())
-        if self._transactions.is_stalled:
+        now, commit = time.monotonic(), outbox.under_way
+        if outbox.is_stalled or (commit and now - commit.began > _LONGEST_WORK_AHEAD):
             time.sleep(_RETRY_SECONDS)
         else:
-            wait = min(_LONGEST_WAIT, self._commit_at - time.monotonic())
-            self._feed(0 if hurried or self.restorer else wait)
-        if hurried or self._transactions.is_stalled or time.monotonic() >= self._commit_at:
-            self._commit()
+            wait = 0 if hurried else min(_LONGEST_WAIT, self._commit_at - now)
+            self._feed(0 if self.restorer else max(wait, _SHORTEST_WAIT if commit else 0))
+        if commit and commit.outcome.done():
+            self._finish_commit()
+        elif outbox.is_stalled:
+            self._start_commit()
+            self._finish_commit()
+        if not (outbox.under_way or outbox.is_stalled) and (hurried or time.monotonic() >= self._commit_at):
+            self._start_commit()
 
     def close(self) -> None:
         self.restorer.close()
@@ -167,12 +181,11 @@ class Assignment:
         partition = self.tasks[origin].partition
         if chunk.records:
             output = partition.process(chunk.records)
-            self._transactions.send(origin, output)
+            self._outbox.send(origin, output)
             if output.new_keys:
                 self._look_for_misplaced_keys(origin, output)
         partition.advance_to(chunk.reached)
         del self._backlog[origin]
-        self._met_end[origin] = chunk.met_end or self._met_end.get(origin, False)
         if chunk.out_of_range:
             log.warning("Offset %d of %s no longer exists, so the partition restores.", partition.position, origin)
             self._stop_feeding(origin)
@@ -183,39 +196,41 @@ class Assignment:
             self.totals.misplaced_keys += len(misplaced)
             self.advice.on_misplaced_key()
 
-    def _commit(self) -> None:
-        began, transactions = time.monotonic(), self._transactions
-        self._commit_at = began + self._commit_seconds
-        is_behind, self._met_end = not all(self._met_end.values()), {}
-        if not transactions.is_stalled:
+    def _start_commit(self) -> None:
+        began, outbox = time.monotonic(), self._outbox
+        # A commit that is a little late does not delay the next.
+        self._commit_at = min(max(self._commit_at, began - self._commit_seconds / 2), began) + self._commit_seconds
+        if not outbox.is_stalled:
             self._checkpoint(began)
-        last_held = dict(transactions.held)
-        origins = {origin for origin, task in self.tasks.items() if origin in last_held or task.has_news}
-        for origin in origins:
-            # A re-sent transaction ends with its progress record already.
-            if origin not in last_held or not last_held[origin].ends_with_progress:
-                task = self.tasks[origin]
-                transactions.send(origin, task.partition.progress(self._partition_counts[origin.topic]))
-        outputs = [output for _, output in transactions.held]
-        offsets = {origin: self.tasks[origin].partition.position for origin in origins}
-        outcome = transactions.commit(offsets, self._membership) if offsets else Outcome.COMMITTED
+        last_held, offsets = outbox.last_held(), {}
+        for origin, task in self.tasks.items():
+            if origin not in last_held and not task.has_news:
+                continue
+            offsets[origin] = task.partition.position
+            # A re-sent transaction may end with the right progress record already.
+            if not (origin in last_held and last_held[origin].ends_with_progress and task.offered == offsets[origin]):
+                outbox.send(origin, task.partition.progress(self._partition_counts[origin.topic]))
+            task.on_offer()
+        if offsets:
+            outbox.start(offsets, self._membership(), began)
+        else:
+            self._on_committed()
 
-        if outcome is Outcome.COMMITTED:
-            self.failing_since = None
-            took = time.monotonic() - began
-            if offsets:
-                self._count(outputs, took)
-            if is_behind:
-                work = min(_WORK_PER_COMMIT_TIME * took, _LONGEST_WORK_SECONDS)
-                self._commit_at = max(self._commit_at, began + took + work)
-            for origin in origins:
-                self.tasks[origin].on_commit()
-            self._advance_phases()
+    def _finish_commit(self) -> None:
+        """Waits for the one that is under way, if any."""
+        if (commit := self._outbox.under_way) is None:
             return
-        self.failing_since = self.failing_since or began
+        outcome = self._outbox.finish()
+        if outcome is Outcome.COMMITTED:
+            self._count(commit.outputs, commit.seconds)
+            for origin in commit.offsets:
+                self.tasks[origin].on_commit()
+            self._on_committed()
+            return
+        self._failing_since = self._failing_since or commit.began
         self.totals.aborts[outcome.name.lower()] += 1
         if outcome is Outcome.UNKNOWN:
-            self._restore_again(origins)
+            self._restore_again(commit.offsets)
 
     def _checkpoint(self, now: float) -> None:
         budget = self._settings.max_bytes
@@ -227,11 +242,11 @@ class Assignment:
             output = task.checkpoint(now, budget)
             budget -= sum(len(value or b"") for _, value in output.state)
             if output.state:
-                self._transactions.send(origin, output)
+                self._outbox.send(origin, output)
             if task.changes_settings and task.is_saved:
                 task.changes_settings = False
                 before = len(task.partition.keys)
-                self._transactions.send(origin, task.partition.adopt(self._recipe))
+                self._outbox.send(origin, task.partition.adopt(self._recipe))
                 restarted = before - len(task.partition.keys)
                 log.log(
                     logging.WARNING if restarted else logging.INFO,
@@ -239,12 +254,13 @@ class Assignment:
                     *(origin, task.partition.position, before - restarted, restarted),
                 )
 
-    def _advance_phases(self) -> None:
+    def _on_committed(self) -> None:
+        self._failing_since = None
         for origin, task in list(self.tasks.items()):
             if task.phase is Phase.SETTLING and task.is_settled:
                 task.phase = Phase.LIVE
                 self._reader.start(origin, task.partition.position)
-            elif task.phase is Phase.SAVING and task.is_saved:
+            elif task.phase is Phase.SAVING and task.is_saved and not task.has_news:
                 self._restore_again([origin])
 
     def _restore_again(self, origins: Collection[Origin]) -> None:

@@ -1,11 +1,12 @@
 """Reads committed records from chosen partitions. It belongs to no group, so no rebalance disturbs it."""
 
+import contextlib
 import logging
 from dataclasses import dataclass, field
 from itertools import filterfalse, groupby
 from typing import cast
 
-from confluent_kafka import KafkaError, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from nougat_worker.engine.output import Origin
 from nougat_worker.errors import ClusterError
@@ -13,6 +14,7 @@ from nougat_worker.formats.samples import Record
 from nougat_worker.kafka.clients import Clients, close_within, refuse_if_denied
 from nougat_worker.throttle import Throttle
 
+_METADATA_SECONDS = 0.1
 _UNREADABLE = {KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED, KafkaError._BAD_MSG, KafkaError._FATAL}
 
 log = logging.getLogger(__name__)
@@ -24,7 +26,6 @@ class Chunk:
 
     records: list[Record] = field(default_factory=list)
     reached: int = -1  # all below this offset has been read, transaction markers included
-    met_end: bool = False  # a fetch found nothing more to read
     out_of_range: bool = False  # what follows `records` is gone, and no more will come
 
 
@@ -35,6 +36,10 @@ class Reader:
         self._throttle = Throttle(60)
 
     def start(self, origin: Origin, offset: int) -> None:
+        if all(other.topic != origin.topic for other in self._reading):
+            # Left to itself, the client looks for a new topic's leaders only once a second.
+            with contextlib.suppress(KafkaException):
+                self._consumer.list_topics(origin.topic, timeout=_METADATA_SECONDS)
         self._consumer.incremental_assign([TopicPartition(*origin, offset)])
         self._reading.add(origin)
 
@@ -74,7 +79,7 @@ class Reader:
         error = cast("KafkaError", message.error())
         refuse_if_denied(error, f"read {origin.topic or 'as this group'}")
         if error.code() == KafkaError._PARTITION_EOF:
-            chunk.reached, chunk.met_end = max(chunk.reached, message.offset() or 0), True
+            chunk.reached = max(chunk.reached, message.offset() or 0)
         elif error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError._LOG_TRUNCATION):
             chunk.out_of_range = True
         elif error.code() in _UNREADABLE:

@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import cast
 
 from confluent_kafka import OFFSET_BEGINNING
 
@@ -13,6 +12,7 @@ from nougat_worker.config.topic_names import TopicNames
 from nougat_worker.engine.output import Origin
 from nougat_worker.engine.partition import Partition, Stage
 from nougat_worker.engine.recovery import Finding, Offsets, Recovery, first_partitions_in
+from nougat_worker.engine.state_records import StateRecords
 from nougat_worker.errors import ClusterError, UnavailableError
 from nougat_worker.formats.samples import Record
 from nougat_worker.kafka.clients import Clients
@@ -24,6 +24,7 @@ from nougat_worker.throttle import Throttle
 
 _SLICE_SECONDS = 0.02
 _RECORDS_AT_ONCE = 2000
+_SNAPSHOTS_AT_ONCE = 100  # few enough that their memory is used again, and not faulted in anew
 _COMMAND_PATIENCE_SECONDS = 60
 
 log = logging.getLogger(__name__)
@@ -71,21 +72,12 @@ class Restorer:
 
     def step(self) -> list[Restored]:
         """Works for a few tens of milliseconds at most, and gives the partitions that are done."""
-        if self._inbox and not any(self._inbox.values()):
-            self._inbox.update(self._reader.read(_RECORDS_AT_ONCE, 0 if self._is_computing else 0.005))
-        elif not self._is_computing:
-            time.sleep(0.001)
-        self._is_computing = False
-        done = []
-        for origin, restore in list(self._restores.items()):
-            try:
-                next(restore)
-            except StopIteration as finished:
-                done.append(finished.value)
-                self.cancel(origin)
-            except _OvertakenError:
-                self.begin(origin)
-        return done
+        until, done = time.monotonic() + _SLICE_SECONDS, []
+        while True:
+            is_more_ready = self._fetch()
+            done += self._advance()
+            if not (is_more_ready and self._restores) or time.monotonic() > until:
+                return done
 
     def close(self) -> None:
         for origin in list(self._restores):
@@ -103,14 +95,15 @@ class Restorer:
 
     def read_state_now(self, origin: Origin) -> dict[bytes, bytes]:
         """Blocks, for commands that have no loop."""
-        reading = self._read_state(origin)
+        records = StateRecords()
+        reading = self._read_state(origin, records)
 
         def step() -> dict[bytes, bytes] | None:
             self.step()
             try:
                 next(reading)
-            except StopIteration as finished:
-                return cast("dict[bytes, bytes]", finished.value)
+            except StopIteration:
+                return records.unopened
             return None
 
         try:
@@ -118,6 +111,31 @@ class Restorer:
         finally:
             reading.close()
             self.remaining.pop(origin, None)
+
+    def _fetch(self) -> bool:
+        """Whether it got all that it asked for."""
+        if not self._inbox or any(self._inbox.values()):
+            if not self._is_computing:
+                time.sleep(0.001)
+            return False
+        is_replay = self._inbox.keys() <= self._restores.keys()
+        most = _RECORDS_AT_ONCE if is_replay else _SNAPSHOTS_AT_ONCE
+        chunks = self._reader.read(most, 0 if self._is_computing else 0.005)
+        self._inbox.update(chunks)
+        return sum(len(chunk.records) for chunk in chunks.values()) == most
+
+    def _advance(self) -> list[Restored]:
+        self._is_computing = False
+        done = []
+        for origin, restore in list(self._restores.items()):
+            try:
+                next(restore)
+            except StopIteration as finished:
+                done.append(finished.value)
+                self.cancel(origin)
+            except _OvertakenError:
+                self.begin(origin)
+        return done
 
     def _await(self, step: Callable[[], Answer | None]) -> Answer:
         read, deadline = self.records_read.total(), time.monotonic() + _COMMAND_PATIENCE_SECONDS
@@ -128,23 +146,12 @@ class Restorer:
                 raise ClusterError("The state cannot be read: a transaction stays open, or a broker is down.")
         return answer
 
-    def _read_state(self, origin: Origin, partition: int | None = None) -> Waiting[dict[bytes, bytes]]:
-        """The latest committed value of each key in the state partition of `origin`, or in another of its topic."""
+    def _read_state(self, origin: Origin, records: StateRecords, partition: int | None = None) -> Waiting[None]:
+        """The state partition of `origin`, or another of its topic, as far as it is committed."""
         state = Origin(self._names.state[origin.topic], origin.partition if partition is None else partition)
-        latest: dict[bytes, bytes] = {}
-
-        def keep(records: Sequence[Record]) -> None:
-            for record in records:
-                key, value = record.key() or b"", record.value()
-                if value is None:
-                    latest.pop(key, None)
-                else:
-                    latest[key] = value
-
         earliest, end = yield from together(self._lookups.earliest(state), self._lookups.high_watermark(state))
         if earliest < end:
-            yield from self._read(origin, state, OFFSET_BEGINNING, end, keep)
-        return latest
+            yield from self._read(origin, state, OFFSET_BEGINNING, end, records.take)
 
     def _restore(self, origin: Origin) -> Waiting[Restored]:
         began, lookups, names = time.monotonic(), self._lookups, self._names
@@ -157,7 +164,8 @@ class Restorer:
             yield from pause(0.2)
             raise _OvertakenError  # that broker has not heard of the new partition yet
         # Only now that the offset is stable does the state that was committed with it lie below the watermark.
-        records = yield from self._read_state(origin)
+        records = StateRecords(self._settings.recipe)
+        yield from self._read_state(origin, records)
         earliest, end, still_committed = yield from together(
             lookups.earliest(origin), lookups.high_watermark(origin), self.offsets.committed(origin)
         )
@@ -166,7 +174,9 @@ class Restorer:
 
         first_partitions = None
         if committed is None and origin.partition and self._settings.recipe.input.start == "latest":
-            first_partitions = first_partitions_in((yield from self._read_state(origin, partition=0)))
+            of_first = StateRecords()
+            yield from self._read_state(origin, of_first, partition=0)
+            first_partitions = first_partitions_in(of_first.unopened)
 
         stage = Stage.REKEYED if origin.topic == names.repartition else Stage.INPUT
         offsets = Offsets(committed, earliest, end, partitions, first_partitions)

@@ -132,7 +132,7 @@ class StateStore:
                 transactions.send(origin, output)
             deadline, outcome = time.monotonic() + _COMMIT_SECONDS, Outcome.ABORTED
             while outcome is Outcome.ABORTED and time.monotonic() < deadline:
-                outcome = transactions.commit({origin: offset}, reader.outsider)
+                outcome = transactions.commit({origin: offset}, reader.outsider())
             if outcome is not Outcome.COMMITTED:
                 raise ClusterError(f"The reset of {origin} may not have been committed. Run the command again.")
 

@@ -24,9 +24,10 @@ class Task:
         self.phase = Phase.SETTLING if restored.must_settle else Phase.LIVE
         self.changes_settings = restored.changes_settings
         self.committed: int | None = None  # None until this worker's first commit for it
+        self.offered = self.partition.position  # to the latest commit, which may be under way or have failed
         self._settings = settings
         self._every = settings.every_seconds
-        self._committed_floor = self.partition.floor
+        self._committed_floor = self._offered_floor = self.partition.floor
         self._positions = deque([(now, self.partition.position)])  # (when, position), since the floor
         self._credit = 0.0
         self._checked_at = now
@@ -61,9 +62,11 @@ class Task:
             overdue = max(overdue, position)
         return partition.checkpoint(int(share), overdue, byte_budget)
 
+    def on_offer(self) -> None:
+        self.offered, self._offered_floor = self.partition.position, self.partition.floor
+
     def on_commit(self) -> None:
-        self.committed = self.partition.position
-        self._committed_floor = self.partition.floor
+        self.committed, self._committed_floor = self.offered, self._offered_floor
         while len(self._positions) > 1 and self._positions[0][1] <= self._committed_floor:
             self._positions.popleft()
 

@@ -97,24 +97,22 @@ class Transactions:
         except KafkaException as exception:
             self._abort(error_of(exception))
 
-    def commit(self, offsets: dict[Origin, int], membership: Callable[[], object]) -> Outcome:
+    def commit(self, offsets: dict[Origin, int], metadata: object) -> Outcome:
         """`offsets` has an entry for every partition with held output; none may be left out, or it is not fenced.
 
-        `membership` gives the group metadata, or None for a worker that is out of the group.
+        `metadata` is the group's, or None for a worker that is out of the group.
         """
         if not self.prepare():
             return Outcome.ABORTED
         try:
             self._begin()
+            # The fence goes first: the last records travel meanwhile, and a refusal that lasts does not fill the
+            # topics with aborted copies. From here on, the pending offsets keep a new owner waiting.
+            self._send_offsets(offsets, metadata)
             if self.is_stalled:
-                # The fence goes first, so that a refusal that lasts does not fill the topics with aborted copies.
-                self._send_offsets(offsets, membership)
                 for origin, output in self.held:
                     self._produce(origin, output)
-                self._flush()
-            else:
-                self._flush()
-                self._send_offsets(offsets, membership)
+            self._flush()
         except KafkaException as exception:
             self._abort(error_of(exception))
             return Outcome.ABORTED
@@ -218,8 +216,8 @@ class Transactions:
             if not unsent:
                 return
 
-    def _send_offsets(self, offsets: dict[Origin, int], membership: Callable[[], object]) -> None:
-        if (metadata := membership()) is None:
+    def _send_offsets(self, offsets: dict[Origin, int], metadata: object) -> None:
+        if metadata is None:
             raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID))
         positions = [TopicPartition(*origin, offset) for origin, offset in offsets.items()]
         self._call(partial(self._producer.send_offsets_to_transaction, positions, metadata), 3)

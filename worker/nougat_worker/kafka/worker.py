@@ -17,6 +17,7 @@ from nougat_worker.kafka.assignment import Assignment
 from nougat_worker.kafka.clients import Clients
 from nougat_worker.kafka.lookups import Lookups
 from nougat_worker.kafka.membership import Membership
+from nougat_worker.kafka.outbox import Outbox
 from nougat_worker.kafka.status import Population, Status
 from nougat_worker.kafka.tasks import Phase
 from nougat_worker.kafka.topics import prepare_topics
@@ -62,8 +63,9 @@ class Worker:
         precompile()
         lookups = Lookups(admin)
         transactions = self._transactions = Transactions(clients, names, survey.largest_dead_letter)
+        outbox = Outbox(transactions)
         self._assignment = Assignment(
-            clients, lookups, names, transactions, lambda: self._membership.metadata(), survey.partitions
+            clients, lookups, names, outbox, lambda: self._membership.metadata(), survey.partitions
         )
         self._ends = Ends(lookups, self._owned, Origin(names.inputs[0], 0))
         self._membership = Membership(clients, names.consumed, self)
@@ -79,7 +81,7 @@ class Worker:
             self._assignment.let_go(self._owned())
             self._report(self._status(time.monotonic()))
         finally:
-            transactions.abandon()
+            outbox.abandon()
             self._membership.leave(_LEAVE_SECONDS)
             self._assignment.close()
         log.info("Stopped.")
