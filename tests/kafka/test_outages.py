@@ -23,7 +23,8 @@ def test_a_worker_waits_out_an_outage_and_still_stops_during_one(local_kafka, tm
         worker = group.create_topic(partitions=2).start().wait_until_ready(2)
         with Load(group, traffic):
             wait_until(lambda: worker.metric("nougat_records_total") > 5000)
-            cluster.kill(0)
+            # A lone broker that is killed can skip transaction markers as it restarts: see docs/guarantees.md.
+            cluster.stop(0)
             wait_until(lambda: worker.get("/readyz")[0] == 503)
             assert worker.get("/healthz")[0] == 200
             cluster.start(0)

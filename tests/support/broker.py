@@ -104,6 +104,12 @@ class LocalCluster:
         process.kill()
         process.wait()
 
+    def stop(self, node):
+        process = self._processes[node]
+        process.terminate()
+        process.wait(120)
+        del self._processes[node]
+
     def wait_until_up(self, seconds=120):
         """Until every broker is registered and every replica is in sync."""
         admin = AdminClient({"bootstrap.servers": self.servers, "log_level": 0, "reconnect.backoff.max.ms": 300})
