@@ -186,3 +186,14 @@ def test_a_cluster_that_does_not_fit_gives_one_message(pipeline, prepare, settin
 def test_a_compacted_input_gets_a_warning(pipeline):
     pipeline.create_topic(cleanup_policy="compact")
     pipeline.start().wait_for_log(r"is compacted.*input\.repartition.*min\.compaction\.lag\.ms")
+
+
+def test_readers_know_a_partition_s_leader_before_they_start_on_it(group, traffic):
+    """Or the client waits for its next look at the metadata, which costs a handover up to a second for each reader."""
+    group.produce(traffic.take(1000))
+    first = group.start()
+    group.catch_up()
+    first.stop()
+    second = group.start(kafka={"debug": "topic"}).wait_until_ready(4)
+    assert "Start consuming" in second.log
+    assert "no current leader" not in second.log

@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection
 from nougat_worker.config.topic_names import TopicNames
 from nougat_worker.engine.output import Origin, Output, Tally
 from nougat_worker.engine.recovery import partitions_added
-from nougat_worker.errors import UnavailableError
 from nougat_worker.kafka.advice import Advice
 from nougat_worker.kafka.clients import Clients
+from nougat_worker.kafka.intake import Intake
 from nougat_worker.kafka.lookups import Lookups
 from nougat_worker.kafka.outbox import Outbox
 from nougat_worker.kafka.reader import Chunk, Reader
@@ -17,10 +17,7 @@ from nougat_worker.kafka.restoring import Restored, Restorer
 from nougat_worker.kafka.status import COMMIT_BOUNDS, Totals
 from nougat_worker.kafka.tasks import Phase, Task
 from nougat_worker.kafka.transactions import Outcome
-from nougat_worker.throttle import Throttle
 
-_MOST_RECORDS = 5000
-_BATCH_SECONDS = 0.04
 _LONGEST_WAIT = 0.05
 _SHORTEST_WAIT = 0.01  # while a commit is under way, so that the loop does not spin
 _RETRY_SECONDS = 0.05
@@ -42,21 +39,17 @@ class Assignment:
         self._partition_counts = dict(partition_counts)
         self.tasks: dict[Origin, Task] = {}
         self.restorer = Restorer(clients, lookups, names)
+        self.intake = Intake(Reader(clients), self._process)
         self.totals = Totals()
         self.advice = Advice(clients.config, time.monotonic())
-        self.unavailable: str | None = None  # why records cannot be parsed for now
         self._settings = clients.config.checkpoint
         self._commit_seconds = self._settings.commit_seconds
         self._recipe = clients.config.engine_settings().recipe
         self._outbox = outbox
         self._membership = membership
-        self._reader = Reader(clients)
-        self._backlog: dict[Origin, Chunk] = {}  # read but not yet processed
         self._leaving: set[Origin] = set()
-        self._batch_size = 500
         self._failing_since: float | None = None
-        self._commit_at = self._parse_at = 0.0
-        self._throttle = Throttle(30)
+        self._commit_at = 0.0
 
     @property
     def failing_since(self) -> float | None:
@@ -73,9 +66,8 @@ class Assignment:
         self._outbox.withdraw(origins)
         for origin in origins:
             self.restorer.cancel(origin)
-            self._reader.stop(origin)
+            self.intake.stop(origin)
             self.tasks.pop(origin, None)
-            self._backlog.pop(origin, None)
             self._leaving.discard(origin)
 
     def save(self, origins: Collection[Origin], deadline: float, on_turn: Callable[[], None]) -> bool:
@@ -121,7 +113,7 @@ class Assignment:
             time.sleep(_RETRY_SECONDS)
         else:
             wait = 0 if hurried else min(_LONGEST_WAIT, self._commit_at - now)
-            self._feed(0 if self.restorer else max(wait, _SHORTEST_WAIT if commit else 0))
+            self.intake.feed(0 if self.restorer else max(wait, _SHORTEST_WAIT if commit else 0))
         if commit and commit.outcome.done():
             self._finish_commit()
         elif outbox.is_stalled:
@@ -132,7 +124,7 @@ class Assignment:
 
     def close(self) -> None:
         self.restorer.close()
-        self._reader.close()
+        self.intake.close()
 
     def _take(self, restored: Restored) -> None:
         origin, findings = restored.partition.origin, restored.findings
@@ -142,40 +134,15 @@ class Assignment:
             findings = [*findings, partitions_added(origin.topic, known, restored.partitions)]
         self.tasks[origin] = Task(restored, self._settings, time.monotonic())
         if not restored.must_settle:
-            self._reader.start(origin, restored.partition.position)
+            self.intake.start(origin, restored.partition.position)
         self.totals.restores += 1
         for finding in findings:
             self.totals.findings[finding.kind] += 1
             log.warning(finding.message)
 
     def _stop_feeding(self, origin: Origin) -> None:
-        self._reader.stop(origin)
-        self._backlog.pop(origin, None)
+        self.intake.stop(origin)
         self.tasks[origin].phase = Phase.SAVING
-
-    def _feed(self, wait: float) -> None:
-        if not self._backlog:
-            self.unavailable = None
-            self._backlog = self._reader.read(self._batch_size, wait)
-        elif time.monotonic() < self._parse_at:
-            time.sleep(max(wait, 0))
-            return
-        began, count = time.monotonic(), 0
-        for origin, chunk in list(self._backlog.items()):
-            try:
-                self._process(origin, chunk)
-            except UnavailableError as error:
-                self.unavailable, self._parse_at = str(error), time.monotonic() + 1
-                if self._throttle.allows("unavailable"):
-                    log.warning("Records are waiting: %s", error)
-                return
-            count += len(chunk.records)
-        # A record may hold one sample or thousands, so the batch follows the time that it takes.
-        spent = time.monotonic() - began
-        if spent > 2 * _BATCH_SECONDS:
-            self._batch_size = max(1, self._batch_size // 2)
-        elif spent < _BATCH_SECONDS / 2 and 2 * count > self._batch_size:
-            self._batch_size = min(_MOST_RECORDS, 2 * self._batch_size)
 
     def _process(self, origin: Origin, chunk: Chunk) -> None:
         partition = self.tasks[origin].partition
@@ -185,7 +152,6 @@ class Assignment:
             if output.new_keys:
                 self._look_for_misplaced_keys(origin, output)
         partition.advance_to(chunk.reached)
-        del self._backlog[origin]
         if chunk.out_of_range:
             log.warning("Offset %d of %s no longer exists, so the partition restores.", partition.position, origin)
             self._stop_feeding(origin)
@@ -259,7 +225,7 @@ class Assignment:
         for origin, task in list(self.tasks.items()):
             if task.phase is Phase.SETTLING and task.is_settled:
                 task.phase = Phase.LIVE
-                self._reader.start(origin, task.partition.position)
+                self.intake.start(origin, task.partition.position)
             elif task.phase is Phase.SAVING and task.is_saved and not task.has_news:
                 self._restore_again([origin])
 

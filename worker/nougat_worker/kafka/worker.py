@@ -149,7 +149,7 @@ class Worker:
             return "joining the group"
         if failing_since is not None and now - failing_since > _FAILING_AFTER_SECONDS:
             return "commits are failing"
-        if self._assignment.unavailable is not None:
+        if self._assignment.intake.unavailable is not None:
             return "a service that is needed to read records is down"
         return f"restoring {restoring} partition(s)" if restoring else None
 
