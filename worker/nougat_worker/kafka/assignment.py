@@ -18,7 +18,7 @@ from nougat_worker.kafka.status import COMMIT_BOUNDS, Totals
 from nougat_worker.kafka.tasks import Phase, Task
 from nougat_worker.kafka.transactions import Outcome
 
-_LONGEST_WAIT = 0.05
+_LONGEST_WAIT = 0.012  # for a batch to fill; longer saves a little CPU, but the last batch holds up the commit
 _SHORTEST_WAIT = 0.01  # while a commit is under way, so that the loop does not spin
 _RETRY_SECONDS = 0.05
 _LONGEST_WORK_AHEAD = 0.5  # of a commit that is under way; this bounds the output that waits in memory
