@@ -56,11 +56,6 @@ def _kill(_):
     _strike(signal.SIGKILL)
 
 
-def _flush_and_kill(transactions):
-    transactions._flush()
-    _kill(transactions)
-
-
 def _freeze(_):
     _strike(signal.SIGSTOP)
 
@@ -126,8 +121,8 @@ def _holds_scores(assignment):
 
 
 FAULTS = {
-    "kill-after-flush": lambda: _once(Transactions, "_send_offsets", _has_snapshots, _flush_and_kill, before=True),
-    "kill-after-offsets": lambda: _once(Transactions, "_flush", _has_snapshots, _kill),
+    "kill-after-flush": lambda: _once(Transactions, "_flush", _has_snapshots, _kill),
+    "kill-after-offsets": lambda: _once(Transactions, "_send_offsets", _has_snapshots, _kill),
     "kill-after-commit": lambda: _once(Transactions, "commit", _has_snapshots, _kill),
     "kill-in-replay": lambda: _once(Recovery, "replay", lambda _: True, _kill),
     "freeze-before-commit": lambda: _once(Assignment, "_start_commit", _holds_scores, _freeze, before=True),

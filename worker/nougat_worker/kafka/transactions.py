@@ -106,13 +106,17 @@ class Transactions:
             return Outcome.ABORTED
         try:
             self._begin()
-            # The fence goes first: the last records travel meanwhile, and a refusal that lasts does not fill the
-            # topics with aborted copies. From here on, the pending offsets keep a new owner waiting.
-            self._send_offsets(offsets, metadata)
             if self.is_stalled:
+                # The fence goes first, so that a refusal that lasts does not fill the topics with aborted copies.
+                self._send_offsets(offsets, metadata)
                 for origin, output in self.held:
                     self._produce(origin, output)
-            self._flush()
+                self._flush()
+            else:
+                # A refusal while records are on their way can make the client skip sequence numbers, which fails
+                # the next commit as well.
+                self._flush()
+                self._send_offsets(offsets, metadata)
         except KafkaException as exception:
             self._abort(error_of(exception))
             return Outcome.ABORTED
