@@ -1,14 +1,21 @@
 """The pool's blocks are what compiled code, which checks no bounds, takes them for."""
 
+import ctypes
+import mmap
+import platform
+import re
+import sys
+
 import numpy as np
 import pytest
 
 from nougat_worker.detection.bank import DetectorBank
 from nougat_worker.detection.blocks import BlockPool
 from nougat_worker.detection.kinds import FeatureKind
-from nougat_worker.detection.layout import CACHE_LINE, Layout
+from nougat_worker.detection.layout import CACHE_LINE, KeyState, Layout
 from nougat_worker.detection.settings import DetectorSettings
 from nougat_worker.errors import DamagedStateError
+from nougat_worker.native import pages
 
 KINDS = (FeatureKind.LOGGED,) * 3
 
@@ -18,7 +25,7 @@ def test_blocks_are_zeroed_aligned_and_apart_whether_new_or_used(method):
     layout = Layout(DetectorSettings(method=method, window=17), KINDS)
     pool, capacity, states = BlockPool(layout), layout.capacity_for(16), []
     for number in range(1200):
-        state = pool.take(capacity)
+        state = KeyState(layout, *pool.take(capacity))
         assert state.address == state.block.ctypes.data
         assert (state.address % CACHE_LINE, len(state.block)) == (0, layout.block_bytes(capacity))
         assert not state.block.any()
@@ -39,3 +46,14 @@ def test_closed_keys_and_damaged_snapshots_leave_no_memory_behind():
         with pytest.raises(DamagedStateError):
             bank.load(data[:-1])
     assert bank._pool._made == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux fetches pages ahead")
+def test_pages_come_without_being_touched_and_keep_what_was_written_meanwhile():
+    memory = pages.provide_soon(2**24)
+    memory[-1] = 7
+    pages._thread.submit(int).result()
+    resident = np.zeros(len(memory) // mmap.PAGESIZE, np.uint8)
+    ctypes.CDLL(None).mincore(memory.ctypes, ctypes.c_size_t(len(memory)), resident.ctypes)
+    assert resident.all() or tuple(map(int, re.findall(r"\d+", platform.release())[:2])) < (5, 14)
+    assert (memory[-1], memory.sum()) == (7, 7)

@@ -1,5 +1,6 @@
 """Many keys' detectors under one set of settings, advanced a batch at a time."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from nougat_worker.detection import alarms, batch, snapshot
 from nougat_worker.detection.batch import BYTES, COLUMNS, HELD, PHASE, ROOM, SAMPLES, SIZE
-from nougat_worker.detection.blocks import BlockPool
+from nougat_worker.detection.blocks import BlockPool, Placed
 from nougat_worker.detection.kinds import FeatureKind
 from nougat_worker.detection.layout import (
     ALARMED,
@@ -26,7 +27,7 @@ from nougat_worker.detection.layout import (
 )
 from nougat_worker.detection.results import Alarm, Census, Notice, Scored
 from nougat_worker.detection.settings import MOST_COORDINATES, MOST_FEATURES, DetectorSettings
-from nougat_worker.errors import UsageError
+from nougat_worker.errors import DamagedStateError, UsageError
 from nougat_worker.units import NO_TIME
 
 _PHASES = {WARMING: "warming", WATCHING: "watching", ALARMED: "alarmed"}
@@ -124,13 +125,26 @@ class DetectorBank:
 
     def load(self, data: bytes | memoryview) -> int:
         """A slot for a key dumped under settings with the same fingerprint. Raises DamagedStateError."""
-        loaded = snapshot.load(self._layout, self._pool, data)
-        slot = self._take_slot()
-        if isinstance(loaded, snapshot.Held):
-            self._hold(slot, loaded)
-        else:
-            self._install(slot, loaded)
+        (slot,) = self.load_many([memoryview(data).cast("B").toreadonly()])
+        if isinstance(slot, DamagedStateError):
+            raise slot
         return slot
+
+    def load_many(self, dumps: Iterable[memoryview]) -> list[int | DamagedStateError]:
+        """As `load`, but quicker, and a damaged dump gets its error in place of a slot. Takes read-only bytes."""
+        slots: list[int | DamagedStateError] = []
+        running = {}
+        for loaded in snapshot.load(self._layout, self._pool, dumps):
+            if isinstance(loaded, DamagedStateError):
+                slots.append(loaded)
+                continue
+            slots.append(slot := self._take_slot())
+            if isinstance(loaded, tuple):
+                running[slot] = loaded
+            else:
+                self._hold(slot, loaded)
+        self._install(running)
+        return slots
 
     def samples(self, slot: int) -> int:
         """The number that the key's next sample will have."""
@@ -198,15 +212,18 @@ class DetectorBank:
         rows[:count] = held.rows
         self._table[slot] = (rows.ctypes.data, held.samples, count, room, WARMING, 0, rows.nbytes + _OBJECT_BYTES, 0)
 
-    def _install(self, slot: int, state: KeyState) -> None:
-        header, size = state.header, state.block.nbytes + 2 * _OBJECT_BYTES
-        self._blocks[slot] = state.block
-        samples, phase, elements = int(header["samples"]), int(header["phase"]), int(header["size"])
-        self._table[slot] = (state.address, samples, 0, 0, phase, elements, size, 0)
+    def _install(self, keys: dict[int, Placed]) -> None:
+        """By slot."""
+        lines: list[int] = []
+        for slot, (block, address) in keys.items():
+            self._blocks[slot] = block
+            lines += slot, address, len(block) + 2 * _OBJECT_BYTES
+        batch.enter(self._table, np.array(lines, np.int64).reshape(-1, 3))
 
     def _make_room(self, slot: int) -> None:
         if not self._table[slot, ROOM]:
-            self._install(slot, self._state(slot).enlarged())
+            larger = self._state(slot).enlarged()
+            self._install({slot: (larger.block, larger.address)})
         elif self._table[slot, HELD] < self._layout.sizes.held_samples:
             self._hold(slot, self._held(slot))
         else:
@@ -216,13 +233,13 @@ class DetectorBank:
         """Gives a key its full state, and passes the samples that it held through it. None of them has a score."""
         count = len(held.rows)
         capacity = self._layout.capacity_for(16)
-        state = self._pool.take(capacity)
+        state = KeyState(self._layout, *self._pool.take(capacity))
         header = state.header
         header["capacity"] = capacity
         header["samples"], header["last_time"] = held.samples - count, NO_TIME
         alarms.learn_cycle(state)
         header["notices_given"] = header["notices"] = ~0  # so that nothing interrupts; a cause that stays is met again
-        self._install(slot, state)
+        self._install({slot: (state.block, state.address)})
         values, times = np.ascontiguousarray(held.rows[:, 1:]), held.rows[:, 0].copy().view(np.int64)
         batch.run(
             self._layout.address, self._table, np.arange(count), 0, np.full(count, slot), values.ctypes.data, times,

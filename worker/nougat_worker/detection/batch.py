@@ -31,6 +31,16 @@ Floats = NDArray[np.float64]
 
 
 @entry
+def enter(table: Integers, keys: Integers) -> None:
+    """Writes the lines of keys that have a header. Each row of `keys` is a slot, an address and a size in bytes."""
+    for row in range(len(keys)):
+        slot, key = keys[row, 0], key_at(keys[row, 1])
+        table[slot, ADDRESS], table[slot, BYTES] = keys[row, 1], keys[row, 2]
+        table[slot, SAMPLES], table[slot, PHASE], table[slot, SIZE] = key.samples, key.phase, key.size
+        table[slot, HELD] = table[slot, ROOM] = 0
+
+
+@entry
 def group_by_key(table: Integers, slots: Integers, following: Integers, order: Integers) -> bool:
     """Orders the rows so that each key's come together and its state is fetched once. False if a slot is not open."""
     for slot in slots:
@@ -59,14 +69,14 @@ def _fetch(address: int, length: int) -> None:
 def _fetch_windows(plan: Record, address: int) -> None:
     """With many keys, waiting for memory costs more than the arithmetic. So ask for all that a step reads, early."""
     key = key_at(address)
-    newest, row_bytes = key.rows % plan.ring, 8 * plan.features
-    prefetch(address + plan.values + newest * row_bytes)
+    newest, point_bytes = key.rows % plan.ring, (8 if plan.paper else 4) * plan.features
+    prefetch(address + plan.values + 8 * newest * plan.features)
     prefetch(address + plan.times + 8 * newest)
     prefetch(address + plan.ages + newest)
     for age in (0, plan.test, plan.test + key.reference):
         place = newest - age + (plan.ring if newest < age else 0)
-        prefetch(address + plan.points + place * row_bytes)
-        prefetch(address + plan.points + (place + 1) * row_bytes - 1)
+        prefetch(address + plan.points + place * point_bytes)
+        prefetch(address + plan.points + (place + 1) * point_bytes - 1)
     lines = VECTORS + plan.features * plan.lags + key.size
     _fetch(address + plan.elements, min(8 * lines * key.capacity, _MOST_FETCHED))
 

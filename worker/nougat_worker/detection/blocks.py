@@ -1,18 +1,16 @@
 """Memory for the blocks of a bank's keys."""
 
-import mmap
-import sys
+from nougat_worker.detection.layout import CACHE_LINE, Block, Layout, allocate
+from nougat_worker.native.pages import provide_soon
 
-import numpy as np
-
-from nougat_worker.detection.layout import CACHE_LINE, Block, KeyState, Layout, allocate
+Placed = tuple[Block, int]  # a block and its address, which NumPy is slow to tell
 
 _SMALLEST_SLAB, _LARGEST_SLAB = 2**17, 2**21
-_SPARE_SHARE = 16  # a slab adds at most one block in this many, so that a small bank stays small
+_SPARE_SHARE = 8  # a slab adds at most one block in this many, so that a small bank stays small
 
 
 class BlockPool:
-    """Takes memory a slab at a time: a fault for each page would cost a restore more than all its unpacking.
+    """Takes memory a slab at a time, one slab ahead: getting it costs a restore more than all its unpacking.
 
     A block that is given back serves a later key, and the system gets the memory back when the pool goes. Blocks that
     grow have no common size, and are not pooled.
@@ -23,32 +21,34 @@ class BlockPool:
         self._size = layout.block_bytes(layout.capacity_for(0))
         self._stride = -(-self._size // CACHE_LINE) * CACHE_LINE
         self._made = 0
-        self._fresh: list[tuple[Block, int]] = []  # with their addresses, which NumPy is slow to tell
+        self._next_slab: Block | None = None
+        self._fresh: list[Placed] = []
         self._used: list[Block] = []
 
-    def take(self, capacity: int) -> KeyState:
+    def take(self, capacity: int) -> Placed:
         """All zeros, with room for so many dictionary elements."""
-        layout = self._layout
-        if layout.grows:
-            return KeyState(layout, allocate(layout.block_bytes(capacity)))
-        if self._used:
-            self._used[-1].fill(0)
-            return KeyState(layout, self._used.pop())
-        if not self._fresh:
-            count = max(1, min(self._made // _SPARE_SHARE, _LARGEST_SLAB // self._stride))
-            slab = _slab(count * self._stride)
-            first = slab.ctypes.data
-            addresses = range(first, first + len(slab), self._stride)
-            self._fresh = list(zip(slab.reshape(count, self._stride)[:, : self._size], addresses, strict=True))
-            self._made += count
-        return KeyState(layout, *self._fresh.pop())
+        if self._fresh and not self._used:
+            return self._fresh.pop()
+        if self._layout.grows:
+            block = allocate(self._layout.block_bytes(capacity))
+        elif self._used:
+            block = self._used.pop()
+            block.fill(0)
+        else:
+            self._add_slab()
+            return self._fresh.pop()
+        return block, block.ctypes.data
 
     def give_back(self, block: Block) -> None:
         if not self._layout.grows:
             self._used.append(block)
 
-
-def _slab(size: int) -> Block:
-    if size < _SMALLEST_SLAB or sys.platform != "linux":
-        return allocate(size)
-    return np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_POPULATE), np.uint8)
+    def _add_slab(self) -> None:
+        size = self._stride * max(1, min(self._made // _SPARE_SHARE, _LARGEST_SLAB // self._stride))
+        slab = allocate(size) if self._next_slab is None else self._next_slab
+        if size >= _SMALLEST_SLAB:
+            self._next_slab = provide_soon(size)
+        first = slab.ctypes.data
+        addresses = range(first, first + len(slab), self._stride)
+        self._fresh = list(zip(slab.reshape(-1, self._stride)[:, : self._size], addresses, strict=True))
+        self._made += len(addresses)

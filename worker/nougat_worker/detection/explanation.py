@@ -22,7 +22,7 @@ def explain(state: KeyState, start: int, change: int, stop: int) -> tuple[Featur
     kinds, split = state.layout.kinds, change - start
     values = np.ascontiguousarray(state.rows("values", start, stop).T)
     # Shares come from what the kernel saw: a feature that always wanders would otherwise take the blame.
-    evidence = _evidence(state.rows("points", start, stop).T, kinds, split)
+    evidence = _evidence(state.rows("points", start, stop).astype(np.float64).T, kinds, split)
     whole = math.fsum(evidence)
     changes = []
     for index, kind in enumerate(kinds):

@@ -10,7 +10,7 @@ from nougat_worker.detection.kinds import FeatureKind
 from nougat_worker.detection.layout import VECTORS
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.lanes import LANES, decay, differs, first_lanes, load, repeat, store
-from nougat_worker.native.memory import Pointer, Record, floats, integers, octets, shifted
+from nougat_worker.native.memory import Pointer, Record, floats, integers, octets, singles
 from nougat_worker.native.numerics import add_multiple, clear, dot, median, padded
 
 CATEGORY = int(FeatureKind.CATEGORY)
@@ -40,6 +40,13 @@ def scratch_series(plan: Record, number: int) -> Pointer:
 
 
 @inlined
+def _seen(key: Record, plan: Record, at: int) -> float:
+    """One number of the ring of points."""
+    number: float = floats(key, plan.points)[at] if plan.paper else singles(key, plan.points)[at]
+    return number
+
+
+@inlined
 def _oldest_lag(key: Record, plan: Record, row: int) -> int:
     """Where in the ring a row's lag vector starts. One that would span a gap repeats a vector from before it."""
     reach: int = plan.lags - 1
@@ -52,7 +59,7 @@ def _oldest_lag(key: Record, plan: Record, row: int) -> int:
 @compiled
 def evaluate(key: Record, plan: Record, row: int, out: Pointer) -> None:
     """The kernel values of a row against every element."""
-    points, kinds, elements = floats(key, plan.points), integers(plan, plan.kinds), vector(key, plan, VECTORS)
+    kinds, elements = integers(plan, plan.kinds), vector(key, plan, VECTORS)
     features, capacity, size = plan.features, key.capacity, key.size
     oldest = _oldest_lag(key, plan, row)
     for at in range(0, size, LANES):
@@ -60,7 +67,7 @@ def evaluate(key: Record, plan: Record, row: int, out: Pointer) -> None:
         place, line = oldest, at
         for _ in range(plan.lags):
             for feature in range(features):
-                own, theirs = repeat(points[place * features + feature]), load(elements, line)
+                own, theirs = repeat(_seen(key, plan, place * features + feature)), load(elements, line)
                 if kinds[feature] == CATEGORY:
                     mismatches = mismatches + differs(own, theirs)
                 else:
@@ -83,10 +90,10 @@ def is_novel(key: Record, plan: Record, values: Pointer) -> bool:
 @compiled
 def adopt(key: Record, plan: Record, row: int) -> None:
     """Makes a row the dictionary's next element. There must be room."""
-    points, oldest = floats(key, plan.points), _oldest_lag(key, plan, row)
+    oldest = _oldest_lag(key, plan, row)
     for lag in range(plan.lags):
         for feature in range(plan.features):
-            value = points[(oldest + lag) % plan.ring * plan.features + feature]
+            value = _seen(key, plan, (oldest + lag) % plan.ring * plan.features + feature)
             vector(key, plan, VECTORS + lag * plan.features + feature)[key.size] = value
     key.size += 1
 
@@ -113,7 +120,7 @@ def project(key: Record, plan: Record, weights: Pointer, start: int, stop: int, 
 @compiled
 def median_distance(key: Record, plan: Record, start: int, stop: int, most: int) -> float:
     """The median trick over pairs of evenly spread rows, leaving out pairs that are equal. Zero if all are."""
-    points, kinds, squares = floats(key, plan.points), integers(plan, plan.kinds), scratch_series(plan, 0)
+    kinds, squares = integers(plan, plan.kinds), scratch_series(plan, 0)
     chosen, places = min(stop - start, most), integers(plan, plan.series + 8 * plan.series_length)
     for at in range(chosen):
         places[at] = _oldest_lag(key, plan, start + at * (stop - start) // chosen)
@@ -122,10 +129,11 @@ def median_distance(key: Record, plan: Record, start: int, stop: int, most: int)
         for second in range(first):
             square, one, other = 0.0, places[first], places[second]
             for _ in range(plan.lags):
-                left, right = shifted(points, one * plan.features), shifted(points, other * plan.features)
+                left, right = one * plan.features, other * plan.features
                 for feature in range(plan.features):
                     if kinds[feature] != CATEGORY:
-                        square += (left[feature] - right[feature]) * (left[feature] - right[feature])
+                        apart = _seen(key, plan, left + feature) - _seen(key, plan, right + feature)
+                        square += apart * apart
                 one = one + 1 if one + 1 < plan.ring else 0
                 other = other + 1 if other + 1 < plan.ring else 0
             squares[pairs] = square

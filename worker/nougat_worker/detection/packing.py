@@ -32,7 +32,7 @@ _HEADER_BYTES = KEY.itemsize
 _FIRST_FLOAT = 8 * sum(KEY[name].kind == "i" for name in KEY.names or ())
 
 # How a number is packed. The narrow ones take 64 bits in memory.
-_BYTE, _FLOAT, _NARROW_FLOAT, _NARROW_INTEGER = range(4)
+_BYTE, _FLOAT, _SINGLE, _NARROW_FLOAT, _NARROW_INTEGER = range(5)
 
 _UNITS = np.array([1, 10**3, 10**6, 10**9])  # of times, in nanoseconds
 
@@ -51,6 +51,9 @@ def _pack(at: int, place: int, count: int, kind: int) -> None:
     elif kind == _FLOAT:
         for index in range(count):
             _put_float(at + 8 * index, _get_float(place + 8 * index))
+    elif kind == _SINGLE:
+        for index in range(count):
+            _put_narrow_float(at + 4 * index, _get_narrow_float(place + 4 * index))
     elif kind == _NARROW_FLOAT:
         for index in range(count):
             _put_narrow_float(at + 4 * index, _get_float(place + 8 * index))
@@ -65,6 +68,11 @@ def _unpack(at: int, place: int, count: int, kind: int) -> bool:
     finite = True
     if kind == _BYTE:
         _pack(place, at, count, kind)
+    elif kind == _SINGLE:
+        for index in range(count):
+            single = _get_narrow_float(at + 4 * index)
+            _put_narrow_float(place + 4 * index, single)
+            finite &= single - single == 0.0
     elif kind == _NARROW_INTEGER:
         for index in range(count):
             _put_integer(place + 8 * index, _get_narrow_integer(at + 4 * index))
@@ -189,7 +197,8 @@ def transfer(plan_address: int, block: int, capacity: int, data: Block, loading:
     at = _move(packed, at, block + plan.numbers, 8 * rows * plan.renumbers, _BYTE)
     at = _move(packed, at, block + plan.ages, rows, _BYTE)
     at = _move(packed, at, block + plan.cycles, rows if plan.bins else 0, _BYTE)
-    at = _move(packed, at, block + plan.points, 0 if plan.points == plan.values else rows * features, seen)
+    points = 0 if plan.points == plan.values else rows * features
+    at = _move(packed, at, block + plan.points, points, _FLOAT if plan.paper else _SINGLE)
     if plan.order and at >= 0:
         depth = _lattice_depth(floats_at(block + plan.models), features, plan.order)
         if depth < 0:

@@ -20,6 +20,7 @@ class Sizes:
     filter: int
     bins: int
     has_points: bool  # whether the kernel sees something other than the prepared values
+    point_type: str  # `symmetric` rounds what the kernel sees to single precision
     renumbers: bool  # whether preparation can swallow samples, so that each row must carry its sample's number
 
     @classmethod
@@ -36,6 +37,7 @@ class Sizes:
             filter=settings.median_filter if settings.median_filter > 1 else 0,
             bins=TIMED_BINS if isinstance(period, str) else min(period or 0, MOST_BINS),
             has_points=settings.scaled or not paper,
+            point_type="<f8" if paper else "<f4",
             renumbers=period is not None or settings.median_filter > 1,
         )
 
@@ -44,7 +46,7 @@ class Sizes:
         return {
             "models": ("<f8", (features, 14)),
             "values": ("<f8", (self.ring, features)),
-            "points": ("<f8", (self.ring * self.has_points, features)),
+            "points": (self.point_type, (self.ring * self.has_points, features)),
             "times": ("<i8", (self.ring,)),
             "numbers": ("<i8", (self.ring * self.renumbers,)),
             "ages": ("u1", (self.ring,)),

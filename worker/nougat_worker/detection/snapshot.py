@@ -5,17 +5,19 @@ Any other key:                        1; then what `packing` lays out.
 """
 
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.detection import packing
-from nougat_worker.detection.blocks import BlockPool
+from nougat_worker.detection.blocks import BlockPool, Placed
 from nougat_worker.detection.layout import KEY, KeyState, Layout
 from nougat_worker.errors import DamagedStateError
 
 _HOLDING, _RUNNING = 0, 1
+_BYTES = np.dtype(np.uint8)
 _HOLDING_HEAD = struct.Struct("<Bqq")
 _SIZE_AT = 1 + KEY.fields["size"][1]  # type: ignore[index]
 _FAULTS = {
@@ -47,25 +49,34 @@ def dump(state: KeyState) -> bytes:
     return data[: 1 + length].tobytes()
 
 
-def load(layout: Layout, pool: BlockPool, data: bytes | memoryview) -> Held | KeyState:
-    data = memoryview(data).cast("B").toreadonly()
-    if len(data) >= _HOLDING_HEAD.size and data[0] == _HOLDING:
-        return _load_held(layout, data)
-    _require(len(data) > KEY.itemsize and data[0] == _RUNNING, "its header is missing")
-    capacity = layout.capacity_for(int.from_bytes(data[_SIZE_AT : _SIZE_AT + 8], "little"))
-    state = pool.take(capacity)
-    try:
-        length = packing.transfer(layout.address, state.address, capacity, np.frombuffer(data[1:], np.uint8), True)
-        _require(1 + length == len(data), _FAULTS.get(length, "it is too long"))
-        if layout.sizes.filter:
-            _index_heaps(state)
-    except DamagedStateError:
-        pool.give_back(state.block)
-        raise
-    return state
+def load(layout: Layout, pool: BlockPool, dumps: Iterable[memoryview]) -> list[Held | Placed | DamagedStateError]:
+    """What each dump holds, or why it cannot be used. The views must be of read-only bytes."""
+    loaded: list[Held | Placed | DamagedStateError] = []
+    grows, capacity, has_filter = layout.grows, layout.capacity_for(0), layout.sizes.filter
+    for data in dumps:
+        placed = None
+        try:
+            if len(data) <= KEY.itemsize or data[0] != _RUNNING:
+                loaded.append(_load_held(layout, data))
+                continue
+            if grows:
+                capacity = layout.capacity_for(int.from_bytes(data[_SIZE_AT : _SIZE_AT + 8], "little"))
+            placed = pool.take(capacity)
+            length = packing.transfer(layout.address, placed[1], capacity, np.frombuffer(data[1:], _BYTES), True)
+            if 1 + length != len(data):
+                raise _damage(_FAULTS.get(length, "it is too long"))
+            if has_filter:
+                _index_heaps(KeyState(layout, *placed))
+            loaded.append(placed)
+        except DamagedStateError as error:
+            if placed is not None:
+                pool.give_back(placed[0])
+            loaded.append(error.with_traceback(None))
+    return loaded
 
 
 def _load_held(layout: Layout, data: memoryview) -> Held:
+    _require(len(data) >= _HOLDING_HEAD.size and data[0] == _HOLDING, "its header is missing")
     _, samples, count = _HOLDING_HEAD.unpack_from(data)
     sound = 0 <= count <= min(layout.sizes.held_samples, samples) and samples < packing.MOST_SAMPLES
     _require(sound, _FAULTS[packing.WRONG_COUNTS])
@@ -88,4 +99,8 @@ def _index_heaps(state: KeyState) -> None:
 
 def _require(condition: bool, problem: str) -> None:
     if not condition:
-        raise DamagedStateError(f"A detector's stored state cannot be used: {problem}.")
+        raise _damage(problem)
+
+
+def _damage(problem: str) -> DamagedStateError:
+    return DamagedStateError(f"A detector's stored state cannot be used: {problem}.")

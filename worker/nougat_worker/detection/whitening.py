@@ -28,8 +28,8 @@ from nougat_worker.detection.layout import (
 from nougat_worker.detection.scaling import FARTHEST, centre_and_spread, copy_feature, least_spread
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.lanes import LANES, load, repeat, store, total
-from nougat_worker.native.memory import Pointer, Record, floats, integers, octets, shifted
-from nougat_worker.native.numerics import clear, clip, dot, log, padded, select, single
+from nougat_worker.native.memory import Pointer, Record, floats, integers, octets, shifted, singles
+from nougat_worker.native.numerics import clear, clip, dot, log, padded, select
 
 _WINSORISED = 4.0  # spreads; outliers must not steer the fit
 _FINEST = 0.02  # of the spread: a residual smaller than this is the fit's own error
@@ -108,11 +108,11 @@ def whiten_rows(key: Record, plan: Record, start: int, stop: int) -> None:
         for _ in range(start, stop):
             at = place * plan.features + feature
             if integers(plan, plan.kinds)[feature] == CATEGORY:
-                floats(key, plan.points)[at] = single(floats(key, plan.values)[at] % _CODES)
+                singles(key, plan.points)[at] = floats(key, plan.values)[at] % _CODES
             elif not plan.scaled and not model[ORDER]:
-                floats(key, plan.points)[at] = single(clip(floats(key, plan.values)[at] - model[CENTRE], 1e30))
+                singles(key, plan.points)[at] = clip(floats(key, plan.values)[at] - model[CENTRE], 1e30)
             else:
-                floats(key, plan.points)[at] = single(clip(model[GAIN] * _point(key, plan, feature, place), 1e30))
+                singles(key, plan.points)[at] = clip(model[GAIN] * _point(key, plan, feature, place), 1e30)
             place = place + 1 if place + 1 < plan.ring else 0
 
 

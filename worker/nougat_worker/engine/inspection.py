@@ -36,7 +36,8 @@ def describe_keys(
 
 
 def _opened(keys: Keys, name: stored.KeyName, snapshot: stored.Snapshot) -> dict[str, Any]:
-    keys.load(name, snapshot)
+    if faults := keys.load({name: snapshot}):
+        raise faults[name]
     entry = keys.entries[name]
     group = keys.group_of(entry)
     description = {

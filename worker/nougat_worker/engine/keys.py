@@ -1,16 +1,19 @@
 """The live keys of one partition. Each has an entry: a row of `table`, and a slot in its group's bank."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from nougat_worker.detection.results import Alarm
 from nougat_worker.engine.groups import Group, Groups
 from nougat_worker.engine.settings import Recipe
 from nougat_worker.engine.stored import KeyName, Snapshot, split_name
-from nougat_worker.errors import DamagedStateError
+from nougat_worker.errors import DamagedStateError, NougatError, UsageError
 from nougat_worker.units import NO_TIME
 
 GROUP, SLOT, LAST_OFFSET, LAST_TIME, SEEN_AT, GRACE, UNSAVED, HAS_HEAD = range(8)
 RETIRED = 2**62  # the last offset of an entry that no key has, which keeps it from being the oldest
+KEYS_AT_ONCE = 32  # to load: more would leave the CPU's cache
 
 _OLDEST_AT_ONCE = 1024
 
@@ -39,24 +42,52 @@ class Keys:
 
     def open(self, name: KeyName, numbers: tuple[str, ...], categories: tuple[str, ...], grace: int) -> int:
         group = self.groups.join(self.recipe, name, numbers, categories)
-        return self._enter(name, (group.number, group.bank.open(), -1, NO_TIME, 0, grace, 0, 0))
+        entry = self._enter(name)
+        self.table[entry] = (group.number, group.bank.open(), -1, NO_TIME, 0, grace, 0, 0)
+        return entry
 
-    def load(self, name: KeyName, snapshot: Snapshot) -> None:
-        """Raises DamagedStateError, and then changes nothing."""
-        group = self.groups.join(self.recipe, name, snapshot.numbers, snapshot.categories)
-        try:
-            if snapshot.fingerprint != group.fingerprint:
-                raise DamagedStateError("it was made under other settings than those stored with it")
-            slot = group.bank.load(snapshot.detector)
-        except DamagedStateError:
-            self.groups.leave(group)
-            raise
-        row = (group.number, slot, snapshot.offset, snapshot.last_time, snapshot.seen_at, snapshot.grace, 0, 0)
-        entry = self._enter(name, row)
-        if snapshot.alarm_id is not None:
-            self.alarm_ids[entry] = snapshot.alarm_id
-        if snapshot.labels:
-            self.labels[entry] = {label: code for code, label in enumerate(snapshot.labels)}
+    def load(self, snapshots: dict[KeyName, Snapshot]) -> dict[KeyName, NougatError]:
+        """Opens those that it can, and tells why not the others."""
+        faults: dict[KeyName, NougatError] = {}
+        by_group: dict[Group, list[KeyName]] = defaultdict(list)
+        for name, snapshot in snapshots.items():
+            try:
+                group = self.groups.join(self.recipe, name, snapshot.numbers, snapshot.categories)
+            except UsageError as error:
+                faults[name] = error
+                continue
+            if snapshot.fingerprint == group.fingerprint:
+                by_group[group].append(name)
+            else:
+                faults[name] = DamagedStateError("it was made under other settings than those stored with it")
+                self.groups.leave(group)
+        entries, cells = [], []
+        for group, names in by_group.items():
+            for name, slot in zip(
+                names, group.bank.load_many([snapshots[name].detector for name in names]), strict=True
+            ):
+                if not isinstance(slot, int):
+                    faults[name] = slot
+                    self.groups.leave(group)
+                    continue
+                snapshot, entry = snapshots[name], self._enter(name)
+                entries.append(entry)
+                cells += [
+                    group.number,
+                    slot,
+                    snapshot.offset,
+                    snapshot.last_time,
+                    snapshot.seen_at,
+                    snapshot.grace,
+                    0,
+                    0,
+                ]
+                if snapshot.alarm_id is not None:
+                    self.alarm_ids[entry] = snapshot.alarm_id
+                if snapshot.labels:
+                    self.labels[entry] = {label: code for code, label in enumerate(snapshot.labels)}
+        self.table[entries] = np.array(cells, np.int64).reshape(-1, 8)
+        return faults
 
     def snapshot(self, entry: int) -> Snapshot:
         number, slot, offset, last_time, seen_at, grace, _, _ = self.table[entry].tolist()
@@ -108,7 +139,8 @@ class Keys:
                 ((offsets.item(entry), split_name(self.names[entry]), entry) for entry in entries), reverse=True
             )
 
-    def _enter(self, name: KeyName, row: tuple[int, ...]) -> int:
+    def _enter(self, name: KeyName) -> int:
+        """The caller fills in the row."""
         if self._free:
             entry = self._free.pop()
             self.names[entry] = name
@@ -119,6 +151,5 @@ class Keys:
                 more = 16 + entry // 4
                 self.table = np.concatenate([self.table, np.zeros((more, 8), np.int64)])
                 self.heads = np.concatenate([self.heads, np.empty((more, 2), object)])
-        self.table[entry] = row
         self.entries[name] = entry
         return entry

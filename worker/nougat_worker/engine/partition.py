@@ -132,7 +132,8 @@ class Partition:
             if detector not in fingerprints:
                 fingerprints[detector] = recipe.fingerprint(detector)
             if fingerprints[detector] == old.group_of(entry).fingerprint:
-                self.keys.load(name, old.snapshot(entry))
+                if faults := self.keys.load({name: old.snapshot(entry)}):
+                    raise faults[name]
             else:
                 self._drop(old, name, "settings", output)
         self.settings = msgspec.structs.replace(self.settings, recipe=recipe)

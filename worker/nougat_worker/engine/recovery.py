@@ -9,12 +9,13 @@ import msgspec
 
 from nougat_worker.engine import stored
 from nougat_worker.engine.clock import Reading
+from nougat_worker.engine.keys import KEYS_AT_ONCE
 from nougat_worker.engine.ledger import Mark
 from nougat_worker.engine.output import Origin
 from nougat_worker.engine.partition import Partition, Stage
 from nougat_worker.engine.settings import EngineSettings, StateSettings
 from nougat_worker.engine.state_records import StateRecords
-from nougat_worker.errors import DamagedStateError, StateError
+from nougat_worker.errors import DamagedStateError, NougatError, StateError
 from nougat_worker.formats.samples import Record
 
 FINDING_KINDS = (
@@ -115,23 +116,13 @@ class Recovery:
         self.changes_settings = unchanged is False
 
     def load(self) -> Iterator[None]:
-        """Opens the snapshots, pausing after each."""
+        """Opens the snapshots, pausing after every few."""
         if self.partition.keys is not self._stored.opened:
             yield from self._stored.put_back()
         self._covered = self.partition.keys.last_offsets()
-        drops = []
+        drops: list[tuple[int, bytes]] = []
         while self._records:
-            key, value = self._records.popitem()
-            try:
-                name, state = stored.decode_name(key), stored.decode_key_state(value)
-                if isinstance(state, stored.Snapshot):
-                    self.partition.keys.load(name, state)
-                else:
-                    drops.append((state.offset, key))
-                self._covered[name] = state.offset
-            except DamagedStateError as error:
-                self._damage[str(error)] += 1
-                drops.append((-1, key))  # a tombstone keeps it from being reported at every restore
+            drops += self._open(dict(self._records.popitem() for _ in range(min(len(self._records), KEYS_AT_ONCE))))
             yield
         for offset, key in sorted(drops):
             self.partition.ledger.dropped(key, offset)
@@ -153,6 +144,28 @@ class Recovery:
     def must_settle(self) -> bool:
         """Whether to save every key before going live, because this restore could not be repeated later."""
         return self._is_new or self.changes_settings or bool(self.findings) or self._resume_at > self.replay_end
+
+    def _open(self, records: dict[bytes, bytes]) -> list[tuple[int, bytes]]:
+        """Gives the offset and the record key of each that is to get a tombstone."""
+        snapshots, record_keys, drops = {}, {}, []
+        faults: dict[bytes, NougatError] = {}
+        for key, value in records.items():
+            try:
+                name, state = stored.decode_name(key), stored.decode_key_state(value)
+            except DamagedStateError as error:
+                faults[key] = error
+                continue
+            if isinstance(state, stored.Snapshot):
+                snapshots[name], record_keys[name] = state, key
+            else:
+                drops.append((state.offset, key))
+                self._covered[name] = state.offset
+        for name, fault in self.partition.keys.load(snapshots).items():
+            faults[record_keys[name]] = fault
+            del snapshots[name]
+        self._covered.update((name, snapshot.offset) for name, snapshot in snapshots.items())
+        self._damage.update(map(str, faults.values()))
+        return drops + [(-1, key) for key in faults]  # a tombstone keeps it from being reported at every restore
 
     def _lose(self, kind: str, what: str, consequence: str) -> None:
         self.findings.append(report_loss(self._state_settings, kind, what, consequence))

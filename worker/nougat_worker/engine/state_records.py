@@ -22,21 +22,30 @@ class StateRecords:
         self.opened = None if recipe is None else Keys(recipe)
         self._names: dict[bytes, stored.KeyName] = {}  # of the opened keys
         self._seen = {stored.PROGRESS_KEY, stored.RECIPE_KEY}
-        self._has_failed = False
+        self._is_guessing = recipe is not None
 
     def __len__(self) -> int:
         return len(self.unopened) + len(self._names)
 
     def take(self, records: Iterable[Record]) -> None:
         """In the order of their offsets."""
+        first_seen: dict[bytes, bytes] = {}
         for record in records:
             key, value = record.key() or b"", record.value()
-            if key in self._names:
-                self._discard(key)
             if value is None:
                 self.unopened.pop(key, None)
-            elif not self._open(key, value):
+            else:
                 self.unopened[key] = value
+            # A key that comes twice may come many times, so only its last record is worth opening.
+            if key in self._seen:
+                first_seen.pop(key, None)
+                if key in self._names:
+                    self._discard(key)
+            elif value is not None and self._is_guessing:
+                self._seen.add(key)
+                first_seen[key] = value
+        if first_seen:
+            self._open(first_seen)
 
     def put_back(self) -> Iterator[None]:
         """Turns the opened keys into records again, pausing after each."""
@@ -46,21 +55,22 @@ class StateRecords:
             self.unopened[key] = stored.encode(keys.snapshot(keys.entries[name]))
             yield
 
-    def _open(self, key: bytes, value: bytes) -> bool:
-        # A key that comes twice may come many times, so only its last record is worth opening.
-        if self.opened is None or self._has_failed or key in self._seen:
-            return False
-        self._seen.add(key)
+    def _open(self, records: dict[bytes, bytes]) -> None:
+        assert self.opened is not None
+        snapshots = {}
         try:
-            name, state = stored.decode_name(key), stored.decode_key_state(value)
-            if not isinstance(state, stored.Snapshot) or stored.encode_name(name) != key:
-                return False
-            self.opened.load(name, state)
+            for key, value in records.items():
+                name, state = stored.decode_name(key), stored.decode_key_state(value)
+                if isinstance(state, stored.Snapshot) and stored.encode_name(name) == key:
+                    snapshots[name], self._names[key] = state, name
+                    del self.unopened[key]
         except NougatError:
-            self._has_failed = True  # under other settings every key would fail, and slowly
-            return False
-        self._names[key] = name
-        return True
+            self._is_guessing = False
+        for name in self.opened.load(snapshots):
+            key = stored.encode_name(name)
+            del self._names[key]
+            self.unopened[key] = records[key]
+            self._is_guessing = False  # under other settings every key would fail, and slowly
 
     def _discard(self, key: bytes) -> None:
         assert self.opened is not None

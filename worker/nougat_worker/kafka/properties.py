@@ -84,6 +84,7 @@ def common_properties(config: Config) -> Properties:
         "client.id": "nougat-worker",
         "retry.backoff.ms": 10,  # back-to-back transactions wait this long for the last one's markers
         "retry.backoff.max.ms": 250,
+        "reconnect.backoff.ms": 20,  # a new client may wait half of this for its second connection
         "reconnect.backoff.max.ms": 1000,
         "topic.metadata.refresh.interval.ms": 10_000,
         "socket.keepalive.enable": True,
@@ -99,11 +100,12 @@ def common_properties(config: Config) -> Properties:
 def reader_properties(config: Config) -> Properties:
     """For a consumer that reads the partitions it is told to, joins no group and commits nothing."""
     defaults = {
-        "fetch.queue.backoff.ms": 10,
+        "fetch.queue.backoff.ms": 5,
         "fetch.error.backoff.ms": 50,
         "fetch.wait.max.ms": 20,
         "fetch.min.bytes": 2**17,  # or every small write to the input costs a fetch
         "queued.min.messages": 10_000,  # a longer queue has left the CPU's cache by the time it is read
+        "queued.max.messages.kbytes": 2**14,  # the same, for snapshots
     }
     fixed = {
         "group.id": config.name,

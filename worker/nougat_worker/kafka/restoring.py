@@ -24,7 +24,7 @@ from nougat_worker.throttle import Throttle
 
 _SLICE_SECONDS = 0.02
 _RECORDS_AT_ONCE = 2000
-_SNAPSHOTS_AT_ONCE = 100  # few enough that their memory is used again, and not faulted in anew
+_SNAPSHOTS_AT_ONCE = 50  # few enough that their memory is used again, and not faulted in anew
 _COMMAND_PATIENCE_SECONDS = 60
 
 log = logging.getLogger(__name__)

@@ -38,6 +38,7 @@ def _section_of(element: Any) -> Callable[..., Pointer]:
 
 # Each takes a record and an offset in bytes from its start.
 floats = _section_of(types.float64)
+singles = _section_of(types.float32)
 integers = _section_of(types.int64)
 octets = _section_of(types.uint8)
 

@@ -36,16 +36,6 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     return types.float64(*[types.float64] * 3), lambda context, builder, _, args: builder.fma(*args)
 
 
-@intrinsic
-def single(_: Any, value: Any) -> Any:
-    """The nearest number that single precision holds."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fpext(builder.fptrunc(args[0], ir.FloatType()), ir.DoubleType())
-
-    return types.float64(types.float64), generate
-
-
 @inlined
 def clip(value: float, limit: float) -> float:
     return limit if value > limit else (value if value > -limit else -limit)
