@@ -120,9 +120,9 @@ class SteadyLoad(Background):
 
     def __init__(self, pipeline: Pipeline, workload: Workload, rate: float, order: Order = "random") -> None:
         super().__init__()
-        self.sent = 0
+        self.sent, self._turn_at = 0, 0.0
         self._workload, self._rate, self._order, self._topic = workload, rate, order, pipeline.input
-        self._producer = pipeline.producer(**_UNBOUNDED, **{"socket.nagle.disable": True, "linger.ms": 3})
+        self._producer = pipeline.producer(**_UNBOUNDED, **{"socket.nagle.disable": True, "linger.ms": 1000})
         self._producer.list_topics(self._topic, timeout=30)
         self._first_event_time, self._began = workload.clock, time.monotonic()
 
@@ -131,10 +131,11 @@ class SteadyLoad(Background):
         return self._began + (event_time_ms - self._first_event_time) / self._workload.step / self._rate
 
     def turn(self) -> None:
-        time.sleep(_TURN_SECONDS)
-        self._producer.poll(0)  # delivered records are freed only here
+        time.sleep(max(0, self._turn_at - time.monotonic()))
+        self._turn_at = time.monotonic() + _TURN_SECONDS
         if due := int((time.monotonic() - self._began) * self._rate) - self.sent:
             self.sent += _produce(self._producer, self._topic, self._workload.records(due, self._order))
+        self._producer.flush(_TURN_SECONDS)  # one request for each partition, whatever the turn took to write
 
     def finish(self) -> None:
         if self._producer.flush(30):

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import time
+from collections import deque
 from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
@@ -73,25 +74,33 @@ class Arrival(NamedTuple):
 
 
 class ScoreWatcher(Tail):
-    """Notes when scores become readable. It decodes one in sixteen, to leave the cores to the worker."""
+    """Notes when scores become readable. It decodes one in sixteen, and only when asked, to spare the two cores."""
 
     def __init__(self, pipeline: Pipeline, load: SteadyLoad) -> None:
         super().__init__(pipeline, scores_topic(pipeline))
-        self.arrivals: dict[int, list[Arrival]] = {number: [] for number in range(PARTITIONS)}  # by input partition
+        self._arrivals: dict[int, list[Arrival]] = {number: [] for number in range(PARTITIONS)}
+        self._undecoded: deque[tuple[float, list[bytes]]] = deque()
         self._load = load
         self._seen = 0
+
+    @property
+    def arrivals(self) -> dict[int, list[Arrival]]:
+        """By input partition."""
+        for _ in range(len(self._undecoded)):
+            at, values = self._undecoded.popleft()
+            for score in map(json.loads, values):
+                due = self._load.due_at(1000 * datetime.fromisoformat(score["time"]).timestamp())
+                self._arrivals[score["source"]["partition"]].append(Arrival(at, at - due))
+        return self._arrivals
 
     def has_passed(self, partition: int, moment: float) -> bool:
         """Whether a record that was due after this moment has had its score."""
         return any(last.at - last.latency > moment for last in self.arrivals[partition][-1:])
 
     def turn(self) -> None:
-        messages, now = self._read(), time.monotonic()
-        for message in messages[-self._seen % 16 :: 16]:
-            score = json.loads(message.value())
-            due = self._load.due_at(1000 * datetime.fromisoformat(score["time"]).timestamp())
-            self.arrivals[score["source"]["partition"]].append(Arrival(now, now - due))
-        self._seen += len(messages)
+        if messages := self._read():
+            self._undecoded.append((time.monotonic(), list(map(Message.value, messages[-self._seen % 16 :: 16]))))
+            self._seen += len(messages)
 
 
 def _consumer(pipeline: Pipeline, topic: str, starts: Offsets, reports_ends: bool) -> Consumer:
