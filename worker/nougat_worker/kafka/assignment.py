@@ -1,6 +1,7 @@
 """The partitions that this worker owns: it restores them, feeds them, commits for them and hands them over."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Collection
 
@@ -18,8 +19,6 @@ from nougat_worker.kafka.status import COMMIT_BOUNDS, Totals
 from nougat_worker.kafka.tasks import Phase, Task
 from nougat_worker.kafka.transactions import Outcome
 
-_LONGEST_WAIT = 0.012  # for a batch to fill; longer saves a little CPU, but the last batch holds up the commit
-_SHORTEST_WAIT = 0.01  # while a commit is under way, so that the loop does not spin
 _RETRY_SECONDS = 0.05
 _LONGEST_WORK_AHEAD = 0.5  # of a commit that is under way; this bounds the output that waits in memory
 
@@ -111,9 +110,10 @@ class Assignment:
         now, commit = time.monotonic(), outbox.under_way
         if outbox.is_stalled or (commit and now - commit.began > _LONGEST_WORK_AHEAD):
             time.sleep(_RETRY_SECONDS)
+        elif self.restorer or (hurried and not commit):
+            self.intake.feed(now)
         else:
-            wait = 0 if hurried else min(_LONGEST_WAIT, self._commit_at - now)
-            self.intake.feed(0 if self.restorer else max(wait, _SHORTEST_WAIT if commit else 0))
+            self.intake.feed(math.inf if commit else self._commit_at)
         if commit and commit.outcome.done():
             self._finish_commit()
         elif outbox.is_stalled:

@@ -11,6 +11,7 @@ from nougat_worker.throttle import Throttle
 
 _MOST_RECORDS = 5000
 _BATCH_SECONDS = 0.04
+_PACE_SECONDS = 0.015  # from one read to the next; longer saves a little CPU, but the last batch holds up the commit
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,7 @@ class Intake:
         self._process = process
         self._backlog: dict[Origin, Chunk] = {}  # read but not yet processed
         self._batch_size = 500
-        self._parse_at = 0.0
+        self._read_at = self._parse_at = 0.0
         self._throttle = Throttle(30)
 
     def start(self, origin: Origin, offset: int) -> None:
@@ -36,13 +37,15 @@ class Intake:
     def close(self) -> None:
         self._reader.close()
 
-    def feed(self, wait: float) -> None:
-        """Processes one batch, and waits so many seconds at most for it to fill."""
+    def feed(self, deadline: float) -> None:
+        """Processes one batch. It fills while the one before is processed, and is not waited for past `deadline`."""
+        now = time.monotonic()
         if not self._backlog:
             self.unavailable = None
-            self._backlog = self._reader.read(self._batch_size, wait)
-        elif time.monotonic() < self._parse_at:
-            time.sleep(max(wait, 0))
+            self._backlog = self._reader.read(self._batch_size, min(deadline, self._read_at + _PACE_SECONDS) - now)
+            self._read_at = time.monotonic()
+        elif now < self._parse_at:
+            time.sleep(max(0, min(deadline - now, _PACE_SECONDS)))
             return
         began, count = time.monotonic(), 0
         for origin, chunk in list(self._backlog.items()):

@@ -131,7 +131,7 @@ def member_properties(config: Config) -> Properties:
 
 
 def producer_properties(config: Config, transactional_id: str | None = None) -> Properties:
-    defaults = {"linger.ms": 10, "queue.buffering.max.kbytes": 2**17, "message.max.bytes": LARGEST_RECORD}
+    defaults = {"linger.ms": 40, "queue.buffering.max.kbytes": 2**17, "message.max.bytes": LARGEST_RECORD}
     fixed: Properties = {"enable.idempotence": True, "partitioner": "murmur2", "delivery.report.only.error": True}
     if transactional_id is not None:
         defaults["transaction.timeout.ms"] = _TRANSACTION_TIMEOUT_MS
