@@ -106,6 +106,6 @@ class ScoreWatcher(Tail):
 def _consumer(pipeline: Pipeline, topic: str, starts: Offsets, reports_ends: bool) -> Consumer:
     settings = {"group.id": "reader", "enable.auto.commit": False, "isolation.level": "read_committed"}
     settings |= {"enable.partition.eof": reports_ends, "fetch.wait.max.ms": 20, "fetch.queue.backoff.ms": 10}
-    consumer = Consumer(pipeline.client | settings | {"socket.nagle.disable": True})
+    consumer = Consumer(pipeline.client | settings | {"socket.nagle.disable": True, "reconnect.backoff.ms": 20})
     consumer.assign([TopicPartition(topic, number, offset) for number, offset in starts.items()])
     return consumer

@@ -50,7 +50,9 @@ def test_closed_keys_and_damaged_snapshots_leave_no_memory_behind():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux fetches pages ahead")
 def test_pages_come_without_being_touched_and_keep_what_was_written_meanwhile():
-    memory = pages.provide_soon(2**24)
+    source = pages.Pages()
+    source.take(2**22 + 64).fill(1)
+    memory = source.take(2**22)
     memory[-1] = 7
     pages._thread.submit(int).result()
     resident = np.zeros(len(memory) // mmap.PAGESIZE, np.uint8)

@@ -18,7 +18,7 @@ def measure(bench: Bench) -> Iterator[Measure]:
     restoring, reading = [], []
     with bench.pipeline() as pipeline:
         store_warm_keys(bench, pipeline, keys)
-        for _ in bench.rounds(3):
+        for _ in bench.rounds(9):
             worker = resume(bench, pipeline, keys, **ARRAYS)
             restoring.append(keys / (logged_at(worker, "Restored ")[-1] - logged_at(worker, "Partitions assigned")[0]))
             worker.stop()

@@ -10,6 +10,8 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaException, Message, Producer
 
+from nougat_worker.cli.tuning import tune_process
+
 SCORE = (
     b'{"key":"key-000017","sample":1043,"time":"2026-03-01T12:00:00.250Z","score":0.41237,"threshold":3.2146,'
     b'"source":{"topic":"p0123456789-in","partition":3,"offset":991204}}'
@@ -60,6 +62,7 @@ def main(servers: str, group: str, source: str, sink: str, changes_json: str) ->
     )
     producer.init_transactions()
     consumer.subscribe([source])
+    tune_process()
     gc.disable()  # the loop makes no cycles, and each batch of messages would set off several collections
     commit_at, is_open = 0.0, False
     while True:

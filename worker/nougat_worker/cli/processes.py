@@ -1,6 +1,5 @@
 """Runs one worker in this process, or several in processes of their own, behind one monitoring endpoint."""
 
-import gc
 import logging
 import multiprocessing
 import os
@@ -78,10 +77,10 @@ class _Stop:
 
 
 def _work(config: Config, stop: _Stop, report: Callable[[Status], None]) -> int:
+    from nougat_worker.cli.tuning import tune_process
     from nougat_worker.kafka.worker import Worker
 
-    # A batch is thousands of short-lived objects with no cycles, and at the default each sets off many collections.
-    gc.set_threshold(200_000)
+    tune_process()
     try:
         worker = Worker(config, report)
         stop.on_request(worker.stop)

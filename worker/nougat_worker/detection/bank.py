@@ -28,6 +28,7 @@ from nougat_worker.detection.layout import (
 from nougat_worker.detection.results import Alarm, Census, Notice, Scored
 from nougat_worker.detection.settings import MOST_COORDINATES, MOST_FEATURES, DetectorSettings
 from nougat_worker.errors import DamagedStateError, UsageError
+from nougat_worker.native import pages
 from nougat_worker.units import NO_TIME
 
 _PHASES = {WARMING: "warming", WATCHING: "watching", ALARMED: "alarmed"}
@@ -282,3 +283,4 @@ def precompile() -> None:
     step = np.repeat([0.0, 100.0], 32)[:, None]  # its alarm reaches the entries that a quiet batch does not
     bank.process(np.full(len(step), bank.open()), step, np.full(len(step), NO_TIME))
     bank.dump(0)
+    pages.precompile()

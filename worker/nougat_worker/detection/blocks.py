@@ -1,11 +1,11 @@
 """Memory for the blocks of a bank's keys."""
 
 from nougat_worker.detection.layout import CACHE_LINE, Block, Layout, allocate
-from nougat_worker.native.pages import provide_soon
+from nougat_worker.native.pages import Pages
 
 Placed = tuple[Block, int]  # a block and its address, which NumPy is slow to tell
 
-_SMALLEST_SLAB, _LARGEST_SLAB = 2**17, 2**21
+_SMALLEST_SLAB, _LARGEST_SLAB = 2**17, 2**22
 _SPARE_SHARE = 8  # a slab adds at most one block in this many, so that a small bank stays small
 
 
@@ -21,6 +21,7 @@ class BlockPool:
         self._size = layout.block_bytes(layout.capacity_for(0))
         self._stride = -(-self._size // CACHE_LINE) * CACHE_LINE
         self._made = 0
+        self._pages = Pages()
         self._next_slab: Block | None = None
         self._fresh: list[Placed] = []
         self._used: list[Block] = []
@@ -47,7 +48,7 @@ class BlockPool:
         size = self._stride * max(1, min(self._made // _SPARE_SHARE, _LARGEST_SLAB // self._stride))
         slab = allocate(size) if self._next_slab is None else self._next_slab
         if size >= _SMALLEST_SLAB:
-            self._next_slab = provide_soon(size)
+            self._next_slab = self._pages.take(size)
         first = slab.ctypes.data
         addresses = range(first, first + len(slab), self._stride)
         self._fresh = list(zip(slab.reshape(-1, self._stride)[:, : self._size], addresses, strict=True))
