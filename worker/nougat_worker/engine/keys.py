@@ -49,7 +49,7 @@ class Keys:
     def load(self, snapshots: dict[KeyName, Snapshot]) -> dict[KeyName, NougatError]:
         """Opens those that it can, and tells why not the others."""
         faults: dict[KeyName, NougatError] = {}
-        by_group: dict[Group, list[KeyName]] = defaultdict(list)
+        by_group: dict[Group, dict[KeyName, Snapshot]] = defaultdict(dict)
         for name, snapshot in snapshots.items():
             try:
                 group = self.groups.join(self.recipe, name, snapshot.numbers, snapshot.categories)
@@ -57,36 +57,12 @@ class Keys:
                 faults[name] = error
                 continue
             if snapshot.fingerprint == group.fingerprint:
-                by_group[group].append(name)
+                by_group[group][name] = snapshot
             else:
                 faults[name] = DamagedStateError("it was made under other settings than those stored with it")
                 self.groups.leave(group)
-        entries, cells = [], []
-        for group, names in by_group.items():
-            for name, slot in zip(
-                names, group.bank.load_many([snapshots[name].detector for name in names]), strict=True
-            ):
-                if not isinstance(slot, int):
-                    faults[name] = slot
-                    self.groups.leave(group)
-                    continue
-                snapshot, entry = snapshots[name], self._enter(name)
-                entries.append(entry)
-                cells += [
-                    group.number,
-                    slot,
-                    snapshot.offset,
-                    snapshot.last_time,
-                    snapshot.seen_at,
-                    snapshot.grace,
-                    0,
-                    0,
-                ]
-                if snapshot.alarm_id is not None:
-                    self.alarm_ids[entry] = snapshot.alarm_id
-                if snapshot.labels:
-                    self.labels[entry] = {label: code for code, label in enumerate(snapshot.labels)}
-        self.table[entries] = np.array(cells, np.int64).reshape(-1, 8)
+        for group, members in by_group.items():
+            faults |= self._load_members(group, members)
         return faults
 
     def snapshot(self, entry: int) -> Snapshot:
@@ -138,6 +114,25 @@ class Keys:
             self._oldest = sorted(
                 ((offsets.item(entry), split_name(self.names[entry]), entry) for entry in entries), reverse=True
             )
+
+    def _load_members(self, group: Group, snapshots: dict[KeyName, Snapshot]) -> dict[KeyName, NougatError]:
+        faults: dict[KeyName, NougatError] = {}
+        entries: list[int] = []
+        cells: list[int] = []
+        slots = group.bank.load_many([snapshot.detector for snapshot in snapshots.values()])
+        for (name, snapshot), slot in zip(snapshots.items(), slots, strict=True):
+            if not isinstance(slot, int):
+                faults[name] = slot
+                self.groups.leave(group)
+                continue
+            entries.append(entry := self._enter(name))
+            cells += group.number, slot, snapshot.offset, snapshot.last_time, snapshot.seen_at, snapshot.grace, 0, 0
+            if snapshot.alarm_id is not None:
+                self.alarm_ids[entry] = snapshot.alarm_id
+            if snapshot.labels:
+                self.labels[entry] = {label: code for code, label in enumerate(snapshot.labels)}
+        self.table[entries] = np.fromiter(cells, np.int64, len(cells)).reshape(-1, 8)
+        return faults
 
     def _enter(self, name: KeyName) -> int:
         """The caller fills in the row."""

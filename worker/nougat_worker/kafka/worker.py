@@ -59,8 +59,6 @@ class Worker:
                 raise
             return
         survey = prepare_topics(admin, self._config, names)
-        # Compiling inside the group would hold up its partitions.
-        precompile()
         lookups = Lookups(admin)
         transactions = self._transactions = Transactions(clients, names, survey.largest_dead_letter)
         outbox = Outbox(transactions)
@@ -68,6 +66,8 @@ class Worker:
             clients, lookups, names, outbox, lambda: self._membership.metadata(), survey.partitions
         )
         self._ends = Ends(lookups, self._owned, Origin(names.inputs[0], 0))
+        # Compiling inside the group would hold up its partitions. The other clients connect meanwhile.
+        precompile()
         self._membership = Membership(clients, names.consumed, self)
         log.info("Joining the group %s.", names.group)
         try:
