@@ -59,6 +59,14 @@ def _oldest_lag(key: Record, plan: Record, row: int) -> int:
 @compiled
 def evaluate(key: Record, plan: Record, row: int, out: Pointer) -> None:
     """The kernel values of a row against every element."""
+    if plan.paper:  # `_seen` would ask in the innermost loop
+        _evaluate(key, plan, floats(key, plan.points), row, out)
+    else:
+        _evaluate(key, plan, singles(key, plan.points), row, out)
+
+
+@inlined
+def _evaluate(key: Record, plan: Record, points: Pointer, row: int, out: Pointer) -> None:
     kinds, elements = integers(plan, plan.kinds), vector(key, plan, VECTORS)
     features, capacity, size = plan.features, key.capacity, key.size
     oldest = _oldest_lag(key, plan, row)
@@ -67,7 +75,7 @@ def evaluate(key: Record, plan: Record, row: int, out: Pointer) -> None:
         place, line = oldest, at
         for _ in range(plan.lags):
             for feature in range(features):
-                own, theirs = repeat(_seen(key, plan, place * features + feature)), load(elements, line)
+                own, theirs = repeat(points[place * features + feature]), load(elements, line)
                 if kinds[feature] == CATEGORY:
                     mismatches = mismatches + differs(own, theirs)
                 else:
