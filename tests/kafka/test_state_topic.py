@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
@@ -97,16 +98,34 @@ def test_an_emptied_state_topic_restores_and_says_what_was_lost(group, traffic):
     assert worker.metric("nougat_irregular_restores_total", kind="no_progress") == 4
 
 
+def limit_record_size(group, topic, size):
+    limit = ConfigEntry("max.message.bytes", str(size), incremental_operation=AlterConfigOpType.SET)
+    resource = ConfigResource("topic", topic, incremental_configs=[limit])
+    group.admin.incremental_alter_configs([resource])[resource].result(30)
+
+
 def test_a_snapshot_over_the_topic_s_limit_stops_the_worker_and_loses_nothing(group, traffic):
     group.create_topic(group.state, 4, cleanup_policy="compact", max_message_bytes=2500)
     group.produce(traffic.take(8000))
     stops_with(group, rf"{group.state} is larger than allowed.*max\.message\.bytes", checkpoint={"every": "1s"})
-    larger = ConfigEntry("max.message.bytes", "1000000", incremental_operation=AlterConfigOpType.SET)
-    for future in group.admin.incremental_alter_configs(
-        [ConfigResource("topic", group.state, incremental_configs=[larger])]
-    ).values():
-        future.result(30)
+    limit_record_size(group, group.state, 1_000_000)
     group.produce(traffic.take(2000))
+    group.start()
+    assert_exact(group)
+
+
+def test_scores_that_the_broker_begins_to_refuse_stop_the_worker_and_none_is_lost(group, traffic):
+    """While commits succeed, the worker asks for no report on a score."""
+    scores = f"{group.name}.scores"
+    group.produce(traffic.take(8000))
+    worker = group.start()
+    group.catch_up()
+    limit_record_size(group, scores, 100)
+    for _ in range(10):  # the limit takes a moment to apply
+        group.produce(traffic.take(100))
+        time.sleep(0.1)
+    worker.wait_for_log(rf"{scores} is larger than allowed")
+    limit_record_size(group, scores, 1_000_000)
     group.start()
     assert_exact(group)
 

@@ -66,6 +66,7 @@ class Transactions:
         self._largest_dead_letter = min(largest_dead_letter, int(settings["message.max.bytes"]), queue_bytes)
         self._is_ready = False
         self._is_open = False
+        self._last_committed = False
         self._failed_delivery: tuple[KafkaError, str | None] | None = None
         self._throttle = Throttle(30)
 
@@ -102,6 +103,7 @@ class Transactions:
 
         `metadata` is the group's, or None for a worker that is out of the group.
         """
+        self._last_committed = False
         if not self.prepare():
             return Outcome.ABORTED
         try:
@@ -127,6 +129,7 @@ class Transactions:
             log.warning("A commit's outcome is unknown, so its partitions restore: %s", error_of(exception).str())
             self._replace_producer()
             return Outcome.UNKNOWN
+        self._last_committed = True
         return Outcome.COMMITTED
 
     def withdraw(self, origins: Collection[Origin]) -> None:
@@ -149,7 +152,8 @@ class Transactions:
 
     def _new_producer(self) -> Producer:
         self._generation += 1
-        return self._clients.producer(self._id, on_delivery=partial(self._on_delivery, self._generation))
+        self._report = partial(self._on_delivery, self._generation)
+        return self._clients.producer(self._id)
 
     def _replace_producer(self) -> None:
         self._producer.purge(blocking=False)
@@ -174,19 +178,22 @@ class Transactions:
 
     def _produce(self, origin: Origin, output: Output) -> None:
         names = self._names
-        self._produce_keyed(names.scores, output.scores)
-        self._produce_keyed(names.alarms, output.alarms)
-        self._produce_keyed(names.repartition or "", output.rekeyed)
+        # A report on each event is costly. The client fails the commit without one, and the next try learns why.
+        reported = not self._last_committed
+        self._produce_keyed(names.scores, output.scores, reported)
+        self._produce_keyed(names.alarms, output.alarms, reported=True)
+        self._produce_keyed(names.repartition or "", output.rekeyed, reported)
         for letter in output.dead_letters:
             self._produce_one(names.dead_letters, *dead_letter_record(origin, letter, self._largest_dead_letter))
         for key, value in output.state:
             self._produce_one(names.state[origin.topic], key, value, None, origin.partition)
 
-    def _produce_keyed(self, topic: str, events: Keyed) -> None:
+    def _produce_keyed(self, topic: str, events: Keyed, reported: bool) -> None:
         keys, values = iter(events.keys), iter(events.values)
+        produce = partial(self._producer.produce, on_delivery=self._report) if reported else self._producer.produce
         while length_hint(keys):
             try:
-                deque(map(self._producer.produce, repeat(topic), values, keys), maxlen=0)  # a loop with no bytecode
+                deque(map(produce, repeat(topic), values, keys), maxlen=0)  # a loop with no bytecode
             except (BufferError, KafkaException):
                 failed = len(events) - length_hint(keys) - 1
                 self._produce_one(topic, events.keys[failed], events.values[failed], None)
@@ -196,7 +203,7 @@ class Transactions:
     ) -> None:
         for _ in self._patience():
             try:
-                return self._producer.produce(topic, value, key, partition, headers=cast("Any", headers))
+                return self._producer.produce(topic, value, key, partition, self._report, headers=cast("Any", headers))
             except BufferError:
                 if not len(self._producer):
                     raise self._too_large(topic) from None
