@@ -19,6 +19,7 @@ from nougat_worker.kafka.status import COMMIT_BOUNDS, Totals
 from nougat_worker.kafka.tasks import Phase, Task
 from nougat_worker.kafka.transactions import Outcome
 
+_HURRIED_SECONDS = 0.015  # between batches while keys are saved, unless their commit ends sooner
 _RETRY_SECONDS = 0.05
 _LONGEST_WORK_AHEAD = 0.5  # of a commit that is under way; this bounds the output that waits in memory
 
@@ -110,7 +111,10 @@ class Assignment:
         now, commit = time.monotonic(), outbox.under_way
         if outbox.is_stalled or (commit and now - commit.began > _LONGEST_WORK_AHEAD):
             time.sleep(_RETRY_SECONDS)
-        elif self.restorer or (hurried and not commit):
+        elif self.restorer:
+            self.intake.feed(now)
+        elif hurried:
+            outbox.wait(_HURRIED_SECONDS)
             self.intake.feed(now)
         else:
             self.intake.feed(math.inf if commit else self._commit_at)

@@ -75,11 +75,15 @@ class Outbox:
                 self._transactions.send(origin, output)
         return outcome
 
-    def abandon(self) -> None:
-        """Ends the open transaction, so that readers need not wait for it to time out."""
+    def wait(self, seconds: float) -> None:
+        """For the commit that is under way, if any, to end in whatever way."""
         if self.under_way is not None:
             with contextlib.suppress(TimeoutError):
-                self.under_way.outcome.exception(1)
+                self.under_way.outcome.exception(seconds)
+
+    def abandon(self) -> None:
+        """Ends the open transaction, so that readers need not wait for it to time out."""
+        self.wait(1)
         if self.under_way is None or self.under_way.outcome.done():
             self._transactions.abandon()
 
