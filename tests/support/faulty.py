@@ -7,6 +7,7 @@ import time
 from confluent_kafka import KafkaError, KafkaException
 
 from nougat_worker.cli.main import main
+from nougat_worker.engine import recovery
 from nougat_worker.engine.recovery import Recovery
 from nougat_worker.engine.state_records import StateRecords
 from nougat_worker.kafka.assignment import Assignment
@@ -108,7 +109,8 @@ def _slow_the_restore():
             yield
 
     Restorer._in_slices = in_slices
-    StateRecords._open = lambda *_: False  # so that every key is opened in those slices
+    StateRecords._open = lambda *_: None  # so that every key is opened in those slices
+    recovery.KEYS_AT_ONCE = 1
 
 
 def _freeze_until_the_session_is_known_lost(assignment):
