@@ -6,7 +6,7 @@ from nougat_worker.native.pages import Pages
 Placed = tuple[Block, int]  # a block and its address, which NumPy is slow to tell
 
 _SMALLEST_SLAB, _LARGEST_SLAB = 2**17, 2**22
-_SPARE_SHARE = 8  # a slab adds at most one block in this many, so that a small bank stays small
+_SPARE_SHARE = 8  # a new slab has one block for every so many made, so that a small bank stays small
 
 
 class BlockPool:
@@ -28,15 +28,14 @@ class BlockPool:
 
     def take(self, capacity: int) -> Placed:
         """All zeros, with room for so many dictionary elements."""
-        if self._fresh and not self._used:
-            return self._fresh.pop()
         if self._layout.grows:
             block = allocate(self._layout.block_bytes(capacity))
         elif self._used:
             block = self._used.pop()
             block.fill(0)
         else:
-            self._add_slab()
+            if not self._fresh:
+                self._add_slab()
             return self._fresh.pop()
         return block, block.ctypes.data
 

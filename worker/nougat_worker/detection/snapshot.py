@@ -62,7 +62,7 @@ def load(layout: Layout, pool: BlockPool, dumps: Iterable[memoryview]) -> list[H
             if grows:
                 capacity = layout.capacity_for(int.from_bytes(data[_SIZE_AT : _SIZE_AT + 8], "little"))
             placed = pool.take(capacity)
-            length = packing.transfer(layout.address, placed[1], capacity, np.frombuffer(data[1:], _BYTES), True)
+            length = packing.transfer(layout.address, placed[1], capacity, np.frombuffer(data, _BYTES, -1, 1), True)
             if 1 + length != len(data):
                 raise _damage(_FAULTS.get(length, "it is too long"))
             if has_filter:

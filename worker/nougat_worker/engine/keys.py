@@ -13,7 +13,6 @@ from nougat_worker.units import NO_TIME
 
 GROUP, SLOT, LAST_OFFSET, LAST_TIME, SEEN_AT, GRACE, UNSAVED, HAS_HEAD = range(8)
 RETIRED = 2**62  # the last offset of an entry that no key has, which keeps it from being the oldest
-KEYS_AT_ONCE = 32  # to load: more would leave the CPU's cache
 
 _OLDEST_AT_ONCE = 1024
 

@@ -18,6 +18,8 @@ RECIPE_KEY = b"#settings"
 
 KeyName = str | tuple[str, str]  # the key, or the key and the series
 
+_SOUND_CRC = 0x2144DF1C  # of any bytes that end with the CRC-32 of the rest
+
 _Stored = TypeVar("_Stored")
 
 
@@ -102,13 +104,12 @@ def _decode(data: bytes, decoder: "msgspec.msgpack.Decoder[_Stored]") -> _Stored
 
 
 def _body(data: bytes) -> memoryview:
-    view = memoryview(data)
     # The checksum comes first, so that a flipped version byte counts as damage and not as a newer release.
-    if len(view) < 6 or crc32(view[:-4]) != int.from_bytes(view[-4:], "little") or view[0] == 0:
+    if len(data) < 6 or crc32(data) != _SOUND_CRC or data[0] == 0:
         raise DamagedStateError("its checksum is wrong")
-    if view[0] > FORMAT_VERSION:
-        raise _too_new(f"format version {view[0]}, and this release reads up to {FORMAT_VERSION}")
-    return view[1:-4]
+    if data[0] > FORMAT_VERSION:
+        raise _too_new(f"format version {data[0]}, and this release reads up to {FORMAT_VERSION}")
+    return memoryview(data)[1:-4]
 
 
 def _too_new(what: str) -> StateError:
