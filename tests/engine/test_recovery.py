@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nougat_worker.engine import stored
+from nougat_worker.engine.keys import KEYS_AT_ONCE
 from nougat_worker.errors import StateError
 from tests.support.simulated_log import SimulatedLog, as_records, engine_settings
 
@@ -31,6 +32,11 @@ def last_samples(log):
     return {score["key"]: score["sample"] for score in map(json.loads, log.scores)}
 
 
+def dumps(log):
+    keys = log.partition.keys
+    return {name: stored.encode(keys.snapshot(entry)) for name, entry in keys.entries.items()}
+
+
 def kinds(log):
     return [finding.kind for finding in log.findings]
 
@@ -50,6 +56,16 @@ def test_a_new_window_restarts_just_its_keys_and_clears_the_alarm_that_replay_fo
     raised, cleared = map(json.loads, log.alarms)
     assert (cleared["id"], cleared["outcome"]) == (raised["id"], "unknown")
     assert last_samples(log.restart()) == {"a": 189, "b": 499}
+
+
+def test_new_settings_keep_the_state_of_many_keys_beside_those_that_they_restart():
+    rng = np.random.default_rng(0)
+    names = [f"key-{number}" for number in range(3 * KEYS_AT_ONCE)]
+    log = SimulatedLog(as_records([(name, {"x": rng.normal()}) for _ in range(100) for name in names]), STRICT)
+    before = dumps(log.work().checkpoint().commit())
+    log.restart(engine_settings(detector=WINDOW, overrides=[{"match": "key-*7", "detector": {"window": 8}}]))
+    assert before.keys() == set(names)
+    assert dumps(log) == {name: dump for name, dump in before.items() if not name.endswith("7")}
 
 
 def test_new_features_restart_every_key():

@@ -110,7 +110,7 @@ def _slow_the_restore():
 
     Restorer._in_slices = in_slices
     StateRecords._open = lambda *_: None  # so that every key is opened in those slices
-    recovery._KEYS_AT_ONCE = 1
+    recovery.KEYS_AT_ONCE = 1
 
 
 def _freeze_until_the_session_is_known_lost(assignment):

@@ -1,6 +1,7 @@
 """The live keys of one partition. Each has an entry: a row of `table`, and a slot in its group's bank."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from nougat_worker.units import NO_TIME
 
 GROUP, SLOT, LAST_OFFSET, LAST_TIME, SEEN_AT, GRACE, UNSAVED, HAS_HEAD = range(8)
 RETIRED = 2**62  # the last offset of an entry that no key has, which keeps it from being the oldest
+KEYS_AT_ONCE = 32  # to load: more would leave the CPU's cache
 
 _OLDEST_AT_ONCE = 1024
 
@@ -63,6 +65,13 @@ class Keys:
         for group, members in by_group.items():
             faults |= self._load_members(group, members)
         return faults
+
+    def copy_from(self, other: "Keys", names: Sequence[KeyName]) -> None:
+        """For keys whose state serves this recipe as well. Raises what `load` would tell."""
+        for first in range(0, len(names), KEYS_AT_ONCE):
+            snapshots = {name: other.snapshot(other.entries[name]) for name in names[first : first + KEYS_AT_ONCE]}
+            if faults := self.load(snapshots):
+                raise next(iter(faults.values()))
 
     def snapshot(self, entry: int) -> Snapshot:
         number, slot, offset, last_time, seen_at, grace, _, _ = self.table[entry].tolist()

@@ -126,16 +126,16 @@ class Partition:
         output = Output()
         old, self.keys = self.keys, Keys(recipe)
         fingerprints: dict[object, bytes] = {}
+        kept = []
         for name in sorted(old.entries, key=split_name):
-            entry = old.entries[name]
             detector = recipe.detector_for(*split_name(name))
             if detector not in fingerprints:
                 fingerprints[detector] = recipe.fingerprint(detector)
-            if fingerprints[detector] == old.group_of(entry).fingerprint:
-                if faults := self.keys.load({name: old.snapshot(entry)}):
-                    raise faults[name]
+            if fingerprints[detector] == old.group_of(old.entries[name]).fingerprint:
+                kept.append(name)
             else:
                 self._drop(old, name, "settings", output)
+        self.keys.copy_from(old, kept)
         self.settings = msgspec.structs.replace(self.settings, recipe=recipe)
         self._admission = Admission(self.keys, self.settings.state.max_keys, self._clock.expiry)
         self.__dict__.pop("_parser", None)

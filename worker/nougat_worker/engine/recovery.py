@@ -9,6 +9,7 @@ import msgspec
 
 from nougat_worker.engine import stored
 from nougat_worker.engine.clock import Reading
+from nougat_worker.engine.keys import KEYS_AT_ONCE
 from nougat_worker.engine.ledger import Mark
 from nougat_worker.engine.output import Origin
 from nougat_worker.engine.partition import Partition, Stage
@@ -26,7 +27,6 @@ FINDING_KINDS = (
     "partitions_added",
     "secret_changed",
 )
-_KEYS_AT_ONCE = 32  # more would leave the CPU's cache
 _RESET = "stop the group and run `nougat-worker state reset --all`"
 
 
@@ -122,7 +122,7 @@ class Recovery:
         self._covered = self.partition.keys.last_offsets()
         drops: list[tuple[int, bytes]] = []
         while self._records:
-            drops += self._open(dict(self._records.popitem() for _ in range(min(len(self._records), _KEYS_AT_ONCE))))
+            drops += self._open(dict(self._records.popitem() for _ in range(min(len(self._records), KEYS_AT_ONCE))))
             yield
         for offset, key in sorted(drops):
             self.partition.ledger.dropped(key, offset)
