@@ -43,7 +43,7 @@ def _under(protocol: str, bench: Bench, pipeline: Pipeline, workload: Workload) 
     load = SteadyLoad(pipeline, workload, workload.keys / _SWEEP_SECONDS, "sweeps")
     with load, ScoreWatcher(pipeline, load) as watcher:
         group = _Group(first, lambda: start_worker(bench, pipeline, kafka=kafka), watcher, workload.keys)
-        for _ in bench.rounds(1):
+        for _ in bench.rounds(3):
             group.part_with(group.join(), killed=False)
             if protocol == "classic":  # the default; under KIP-848 a crash costs the broker's session timeout of 45 s
                 group.part_with(group.join(), killed=True)
