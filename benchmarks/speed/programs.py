@@ -66,7 +66,17 @@ def cpu_seconds_in(stat: Path) -> float:
 
 
 def resident_bytes(program: WorkerProcess) -> int:
-    return int(Path(f"/proc/{program.process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return _memory(program, "VmRSS")
+
+
+def allocated_bytes(program: WorkerProcess) -> int:
+    """Resident, less mapped files: the system may take those back at any time, which would hide growth."""
+    return _memory(program, "RssAnon")
+
+
+def _memory(program: WorkerProcess, name: str) -> int:
+    status = Path(f"/proc/{program.process.pid}/status").read_text()
+    return 1024 * int(status.partition(f"{name}:")[2].split()[0])
 
 
 def warm_keys(worker: WorkerProcess) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from benchmarks.speed.bench import Bench, note
 from benchmarks.speed.detectors import settled_after
 from benchmarks.speed.feeding import Feeder
-from benchmarks.speed.programs import ARRAYS, resident_bytes, start_worker, warm_keys
+from benchmarks.speed.programs import ARRAYS, allocated_bytes, resident_bytes, start_worker, warm_keys
 from benchmarks.speed.report import Measure, Target
 from benchmarks.speed.workload import FEATURES, Workload
 from nougat_worker.detection.settings import DetectorSettings
@@ -26,9 +26,9 @@ def _young_keys(bench: Bench) -> Iterator[Measure]:
         worker = start_worker(bench, pipeline, **ARRAYS)
         feeder = Feeder(pipeline, worker, Workload(last))
         feeder.warm_by_arrays(range(first), 3, keys_at_once=10_000)
-        before = resident_bytes(worker)
+        before = allocated_bytes(worker)
         feeder.warm_by_arrays(range(first, last), 3, keys_at_once=10_000)
-        each = (resident_bytes(worker) - before) / (last - first)
+        each = (allocated_bytes(worker) - before) / (last - first)
         wait_until(lambda: worker.metric("nougat_keys", phase="warming") == last, "every key to be held", 10)
     yield Measure("memory: a key with three samples", [each / 1000], "KB", Target("at most", 1))
 
@@ -40,9 +40,9 @@ def _warm_keys(bench: Bench) -> Iterator[Measure]:
         worker = start_worker(bench, pipeline, **ARRAYS)
         feeder = Feeder(pipeline, worker, Workload(last))
         feeder.warm_by_arrays(range(first), settled_after(), at_once)
-        before = resident_bytes(worker)
+        before = allocated_bytes(worker)
         feeder.warm_by_arrays(range(first, second), settled_after(), at_once)
-        each = (resident_bytes(worker) - before) / (second - first)
+        each = (allocated_bytes(worker) - before) / (second - first)
         wait_until(lambda: warm_keys(worker) == second, "every key to be warm", 10)
         yield Measure("memory: a warm key", [each / 1000], "KB", Target("at most", 48))
         yield Measure(

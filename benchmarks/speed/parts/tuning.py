@@ -35,7 +35,7 @@ def measure(bench: Bench) -> Iterator[Measure]:
     ]
     with contextlib.ExitStack() as stack:
         runners = [Runner(bench, entrant, stack.enter_context(bench.pipeline())) for entrant in entrants]
-        take_turns(bench, runners, 3)
+        take_turns(bench, runners, 9)
     for runner in runners[1:]:
         gain = ratios(runner.per_cpu_second, runners[0].per_cpu_second)
         yield Measure(f"{runner.entrant.title}: over its usual, per CPU-second", gain, "times")
