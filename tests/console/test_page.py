@@ -8,7 +8,8 @@ from urllib.parse import urlencode
 
 import pytest
 from selenium import webdriver
-from selenium.webdriver import ActionChains
+from selenium.common.exceptions import StaleElementReferenceException
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
 from nougat_worker.config.loading import load_config
@@ -59,8 +60,16 @@ class Browser:
         wait_until(lambda: text in self.text(selector), f"{text!r} in {selector}", 60)
 
     def click(self, selector, text):
-        self.wait_for(selector, text)
-        next(each for each in self.find(selector) if text in each.text).click()
+        def clicked():
+            # The page refreshes itself, so a row may leave between being found and being read.
+            with contextlib.suppress(StaleElementReferenceException):
+                for each in self.find(selector):
+                    if text in each.text:
+                        each.click()
+                        return True
+            return False
+
+        wait_until(clicked, f"{text!r} to click in {selector}", 60)
 
     def sample_under(self, variable):
         """Points at the upright mark of this colour, and reads off the sample."""
@@ -137,6 +146,28 @@ def test_an_alarm_shows_its_story_with_both_marks_in_place(browser, page, scheme
     assert browser.sample_under("--change") == pytest.approx(650, abs=2)
     assert browser.sample_under("--alarm") == pytest.approx(700, abs=2)
     assert len(browser.find("canvas")) == 3
+    assert browser.complaints() == []
+
+
+def test_the_keyboards_focus_stays_on_its_alarm_while_the_list_changes(browser, pipeline):
+    create_event_topics(pipeline, 1)
+    publish(pipeline, "alarms", [alarm("first", 100), alarm("second", 100)])
+    _, page = start_console(pipeline)
+    browser.open(page, key="nobody")
+    for key in ("first", "second"):
+        browser.wait_for("#alarms", key)
+    browser.find("a.alarm[href*=first]")[0].send_keys(Keys.ENTER)
+    browser.wait_for("a.alarm[aria-current]", "first")
+    assert "first" in browser.text("a.alarm:focus")
+    publish(pipeline, "alarms", [alarm("third", 100)])
+    browser.wait_for("a.alarm:first-of-type", "third")
+    assert "first" in browser.text("a.alarm:focus")
+    publish(pipeline, "alarms", [alarm("third", 150, "cleared", id="third@100", outcome="transient")])
+    browser.wait_for("a.alarm:last-of-type", "third")
+    assert "first" in browser.text("a.alarm:focus")
+    browser.click("a.alarm", "second")
+    browser.wait_for("a.alarm[aria-current]", "second")
+    assert len(browser.find("a.alarm[aria-current]")) == 1
     assert browser.complaints() == []
 
 

@@ -13,16 +13,32 @@ export function element(kind, ...children) {
 
 /** Changes only what differs, so that a refresh takes neither the focus nor a selection from the reader. */
 export function fill(parent, ...children) {
-  const wanted = present(children);
-  wanted.forEach((child, index) => {
-    const old = parent.childNodes[index];
+  const focused = document.activeElement;
+  const spare = [...parent.childNodes];
+  const wanted = present(children).map((child) => {
     const fresh = child instanceof Node ? child : document.createTextNode(child);
-    if (!old) parent.append(fresh);
-    else if (old.isEqualNode(fresh)) return;
-    else if (old.cloneNode().isEqualNode(fresh.cloneNode())) fill(old, ...fresh.childNodes);
-    else old.replaceWith(fresh);
+    const at = spare.findIndex((old) => standsFor(old, fresh));
+    return at < 0 ? fresh : updated(spare.splice(at, 1)[0], fresh);
   });
-  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  for (const old of spare) old.remove();
+  wanted.forEach((node, index) => {
+    if (parent.childNodes[index] !== node) parent.insertBefore(node, parent.childNodes[index] ?? null);
+  });
+  // A node that moves loses the focus.
+  if (document.activeElement !== focused && parent.contains(focused)) focused.focus({ preventScroll: true });
+}
+
+/** A link is known by where it leads, so that it never turns into another under the reader's finger. */
+const standsFor = (old, fresh) =>
+  old.nodeName === fresh.nodeName && (old.href ? old.href === fresh.href : old.className === fresh.className);
+
+function updated(old, fresh) {
+  if (old.isEqualNode(fresh)) return old;
+  if (old instanceof Text) return Object.assign(old, { data: fresh.data });
+  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
+  fill(old, ...fresh.childNodes);
+  return old;
 }
 
 /** What is on show lives in the address's fragment, so that it can be bookmarked or sent to a colleague. */
