@@ -144,6 +144,21 @@ def test_a_long_table_is_keyed_by_its_parameter_too(tmp_path):
     assert read_file(tmp_path, content, key=()).samples[1].key == ""
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("hours", lambda n: 6488.5 + n // 3), ("seq", lambda n: n), ("packet_id", lambda n: n * 7 % 11)],
+)
+def test_a_column_that_numbers_the_rows_does_not_merge_a_long_tables_parameters(tmp_path, heading, cell):
+    content = f"channel,{heading},value\n" + "".join(f"p{n % 3},{cell(n)},1.5\n" for n in range(60))
+    samples = read_file(tmp_path, content).samples
+    assert [(sample.key, sample.features) for sample in samples[:3]] == [(f"p{n}", {"value": 1.5}) for n in range(3)]
+
+
+def test_a_table_with_two_measurements_is_not_long(tmp_path):
+    content = "channel,risk,amount\n" + "".join(f"p{n % 3},{n * 7 % 11},1.5\n" for n in range(60))
+    assert {sample.key for sample in read_file(tmp_path, content).samples} == {""}
+
+
 def test_keys_and_categories_keep_their_digits(tmp_path):
     result = read_file(tmp_path, "card,code,country,v\n0042,05,NA,1\n", key="card", categories=("code", "country"))
     assert (result.samples[0].key, result.samples[0].features) == ("0042", {"v": 1, "code": "05", "country": "NA"})

@@ -6,8 +6,8 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 from decimal import Decimal
 from itertools import pairwise
 
+from nougat_worker.files.clues import UNIX_TIME, mostly, squeezed
 from nougat_worker.files.numbers import read_written
-from nougat_worker.files.roles import UNIX_TIME, mostly, squeezed
 
 _ROW_NUMBERS = ("", "index", "idx", "row", "rownum", "n", "no", "i", "seq", "sequence", "sample", "step", "unnamed0")
 _IDENTIFIER = re.compile(r"(?:^|[\W_])(?i:id|uid|pk)$|[a-z](?:Id|ID)$")

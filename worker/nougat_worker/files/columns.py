@@ -10,11 +10,11 @@ import msgspec
 
 from nougat_worker.errors import UsageError
 from nougat_worker.files import dates
+from nougat_worker.files.clues import mostly, squeezed
 from nougat_worker.files.dialect import clean
 from nougat_worker.files.numbers import DecimalMark, Written, is_blank, proven_mark, read_written
 from nougat_worker.files.prefixes import MULTIPLES, ratio
 from nougat_worker.files.remarks import Remarks
-from nougat_worker.files.roles import mostly, squeezed
 from nougat_worker.formats.missing import MissingValues
 from nougat_worker.formats.times import ISO
 

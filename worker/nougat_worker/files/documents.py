@@ -15,9 +15,10 @@ import msgspec
 
 from nougat_worker.errors import UsageError
 from nougat_worker.files.bookkeeping import is_bookkeeping, left_out_remark
+from nougat_worker.files.clues import mostly
 from nougat_worker.files.numbers import is_blank, read_written
 from nougat_worker.files.remarks import Remarks
-from nougat_worker.files.roles import Roles, guess_roles, mostly
+from nougat_worker.files.roles import Roles, guess_roles
 from nougat_worker.files.text import TextFile
 from nougat_worker.formats.conditions import Conditions
 from nougat_worker.formats.connect import is_wrapper, unpack

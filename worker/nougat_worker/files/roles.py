@@ -1,11 +1,12 @@
 """Guessing which fields hold the key and the time, when the settings do not say."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from nougat_worker.files.bookkeeping import is_bookkeeping
+from nougat_worker.files.clues import UNIX_TIME, mostly, squeezed
 from nougat_worker.files.dates import is_date
 from nougat_worker.files.numbers import read_written
 from nougat_worker.formats.settings import InputSettings
@@ -27,7 +28,6 @@ _TIMES = (
 _VAGUE_TIMES = _TIMES[_TIMES.index("t") :]
 _FAMILIAR_TIMES = _TIMES[: _TIMES.index("utc")]  # `UTC` may stand in a row of units
 _TIME_ENDINGS = ("", "utc", "unix", "epoch", "s", "sec", "seconds", "ms", "us", "ns")
-UNIX_TIME = re.compile(r"[12][0-9]{9}(?:[0-9]{3}){0,3}(?:[.,][0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,6 @@ class Roles:
     time: str | None = None
     time_unit: str | None = None
     left_out: tuple[str, ...] = ()  # numeric fields of JSON that measure nothing
-
-
-def squeezed(name: str) -> str:
-    """A name without the letter case, spaces and punctuation that people vary."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFC", name).casefold())
 
 
 def _rank(name: str, stems: Sequence[str], endings: Sequence[str]) -> int | None:
@@ -69,10 +64,6 @@ def guess_roles(cells: FirstValues, settings: InputSettings) -> Roles:
     key = _guess_key(cells, [name for name in free if name != time]) if settings.key is None else ()
     unit = re.split(r"[\W_]+", time.lower().strip(" )]"))[-1] if time and settings.time_format is None else None
     return Roles(key, time, unit if unit in UNITS else None)
-
-
-def mostly(tests: Sequence[object]) -> bool:
-    return sum(map(bool, tests)) * 2 > len(tests)
 
 
 def _guess_time(cells: FirstValues, free: list[str]) -> str | None:
@@ -117,4 +108,7 @@ def _guess_key(cells: FirstValues, free: list[str]) -> tuple[str, ...]:
     values = [name for name in numeric if not _ranked([name], _TIMES, _TIME_ENDINGS)]
     # With a single column of values, a column such as `parameter` says what each row measures.
     series = [name for name in _ranked(free, _SERIES, _KEY_ENDINGS) if repeats(name) and is_text(name)]
+    if series and len(values) > 1:
+        labels = cells[series[0]]
+        values = [name for name in values if not is_bookkeeping(name, [*zip(labels, cells[name], strict=False)], cells)]
     return (*things[:1], *(series[:1] if len(values) == 1 else ()))

@@ -11,6 +11,7 @@ import msgspec
 
 from nougat_worker.errors import UsageError
 from nougat_worker.files.bookkeeping import is_bookkeeping, left_out_remark
+from nougat_worker.files.clues import mostly, squeezed
 from nougat_worker.files.columns import (
     Converter,
     NumberColumn,
@@ -26,7 +27,7 @@ from nougat_worker.files.dates import is_date, is_time_of_day
 from nougat_worker.files.dialect import CsvRow, clean, find_dialect, split_columns, split_rows
 from nougat_worker.files.numbers import DecimalMark, is_blank
 from nougat_worker.files.remarks import Remarks
-from nougat_worker.files.roles import guess_roles, is_familiar, mostly, squeezed
+from nougat_worker.files.roles import guess_roles, is_familiar
 from nougat_worker.files.text import TextFile
 from nougat_worker.formats import influx
 from nougat_worker.formats.conditions import Conditions

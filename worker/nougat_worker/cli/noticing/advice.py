@@ -13,7 +13,7 @@ from nougat_worker.cli.wording import counted
 from nougat_worker.detection.settings import DetectorSettings
 from nougat_worker.engine.keys.names import KeyName, split_name
 from nougat_worker.engine.settings import ProcessingSettings
-from nougat_worker.files.roles import squeezed
+from nougat_worker.files.clues import squeezed
 from nougat_worker.files.tables import listed
 from nougat_worker.printable import CARD_NUMBER
 
