@@ -61,8 +61,16 @@ def test_the_forecast_follows_from_the_pace_and_the_budget():
     report = review([payments(500, ["a", "b"]), payments(500, ["c"])], *assignments)
     assert "about 0.05 samples a second" in report  # three keys, each once a minute
     assert "about 4.3 a day" in report
+    assert "Warm-up: 60 samples a key" in report  # both windows
     assert "59 minutes for a typical one" in report
     assert "an estimated 3 keys" in report
+
+
+def test_advice_on_slow_keys_allows_for_bursts():
+    slow = ([payments(9)], "detector.window=10000")  # three weeks, at a payment a minute
+    assert "warm up slowly" in review(*slow)
+    assert "`detector.bursts` needs only 24 samples" in review(*slow)
+    assert "once a key has 24 samples" in review(*slow, "detector.bursts=true")
 
 
 def test_keys_that_were_not_seen_are_estimated():

@@ -57,6 +57,13 @@ def test_too_little_data_is_not_no_change():
     assert "no change found in the others" in quiet.messages
 
 
+def test_advice_on_small_keys_allows_for_bursts():
+    few = as_csv(payments(50))
+    assert "`detector.bursts` needs only 24 samples" in command("detect", "-", input=few).messages
+    assert "once a key has 24 samples" in command("detect", "-", "--set", "detector.bursts=true", input=few).messages
+    assert "bursts" not in command("detect", "-", "--set", "input.separately=true", input=few).messages
+
+
 def test_rejected_and_skipped_rows_are_reported():
     rows = payments(20)
     rows[30]["time"], rows[40]["risk"] = "soon", ""

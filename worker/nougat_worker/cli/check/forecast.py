@@ -20,7 +20,7 @@ _Name = tuple[str, str | None]
 class Forecast:
     detectors: int
     bytes_each: float
-    warm_up_samples: int
+    warm_up_samples: int  # up to and with the first that is scored
     samples_a_second: float | None  # None if the sample gives no pace, and then the rest means nothing
     busiest_warm_up: float  # seconds
     typical_warm_up: float
@@ -54,7 +54,7 @@ def forecast(processing: ProcessingSettings, partitions: Sequence[Samples], comp
     return Forecast(
         detectors=total,
         bytes_each=statistics.fmean(detector.bytes_per_key(features) for detector in detectors.values()),
-        warm_up_samples=statistics.median_high(detector.warm_up(features) for detector in detectors.values()),
+        warm_up_samples=statistics.median_high(detector.warm_up(features) for detector in detectors.values()) + 1,
         samples_a_second=sum(rates.values()) or None,
         busiest_warm_up=min(waits, default=math.inf),
         typical_warm_up=statistics.median(waits or [math.inf]),

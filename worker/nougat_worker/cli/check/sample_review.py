@@ -17,6 +17,7 @@ from nougat_worker.cli.noticing.keys import merged_streams, respelled, shown_key
 from nougat_worker.cli.noticing.mistakes import unopened_envelope, watched_bookkeeping
 from nougat_worker.cli.noticing.snapshots import skipped_snapshot
 from nougat_worker.cli.noticing.times import Leaps, misread_digits
+from nougat_worker.cli.small_keys import with_word_on_bursts
 from nougat_worker.cli.wording import counted, duration, feature_names, watched_names
 from nougat_worker.config.settings import Config
 from nougat_worker.engine.events.score_lines import format_time
@@ -187,7 +188,8 @@ def _expectations(expected: Forecast, config: Config) -> Iterator[ReportLine]:
         f"at {_rounded(expected.bytes_each / 1e3)} KB each",
     )
     if expected.samples_a_second and expected.typical_warm_up > 7 * _DAY:
-        yield ReportLine("Warning", "Most keys would warm up slowly. Use a coarser `input.key` or a shorter window.")
+        slow = "Most keys would warm up slowly. Use a coarser `input.key` or a shorter `detector.window`."
+        yield ReportLine("Warning", with_word_on_bursts(slow, config))
 
 
 def _rounded(number: float) -> str:

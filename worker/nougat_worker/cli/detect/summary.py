@@ -6,6 +6,7 @@ from nougat_worker.cli.disorder import Disorder
 from nougat_worker.cli.file_input.rejections import Rejections
 from nougat_worker.cli.noticing.keys import respelled
 from nougat_worker.cli.noticing.times import Leaps
+from nougat_worker.cli.small_keys import with_word_on_bursts
 from nougat_worker.cli.wording import counted, say
 from nougat_worker.config.settings import Config
 from nougat_worker.engine.keys.names import KeyName, split_name
@@ -113,12 +114,13 @@ class Summary:
         yield f"Read {counted(tally.records, 'record')}: {samples} of {keys}, {tally.scored:,} scored."
         need = f"A {noun} needs about {self._config.detector.warm_up(1) + 1:,} samples for its first score"
         remedy = "use a shorter `detector.window`" + (" or a coarser `input.key`" if total > 1 else "")
+        advice = with_word_on_bursts(f"{need}; {remedy}.", self._config)
         if not tally.scored and not tally.alarms + tally.silences:
-            yield f"Result: too little data to tell whether anything changed. {need}; {remedy}.{self._losses()}"
+            yield f"Result: too little data to tell whether anything changed. {advice}{self._losses()}"
             return
         if warming:
             remaining = counted(live, noun) + " left at the end" * (live < total)
-            yield f"There is too little data for {warming:,} of the {remaining}. {need}; {remedy}."
+            yield f"There is too little data for {warming:,} of the {remaining}. {advice}"
         yield f"Result: {self._result(bool(warming))}.{self._losses()}"
 
     def _result(self, some_are_warming: bool) -> str:
