@@ -11,7 +11,7 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -c 'from nougat_worker.engine.compilation import precompile; precompile()'
-	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 test-bounds: .venv/installed-dev
 	NUMBA_BOUNDSCHECK=1 $(MAKE) test JOBS=2 ARGS='tests/detection tests/formats tests/golden'

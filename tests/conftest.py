@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from tests.support.broker import NoBrokerError, any_broker
 from tests.support.pipeline import Pipeline
+from tests.support.scheduling import share_out
 
 settings.register_profile(
     "seeded",
@@ -18,10 +19,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
         if {"kafka_servers", "local_kafka"} & set(item.fixturenames):
             item.add_marker(pytest.mark.kafka)
+    if hasattr(config, "workerinput"):  # a process of xdist's
+        share_out(items)
 
 
 @contextlib.contextmanager
