@@ -32,3 +32,12 @@ def test_the_readme_leads_to_every_page():
 def test_the_first_example_is_a_whole_configuration(page, tmp_path):
     (path := tmp_path / "example.yaml").write_text(re.search(r"```yaml\n(.*?)```", (ROOT / page).read_text(), re.S)[1])
     assert topic_names(load_config(path)).inputs
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```yaml" in page.read_text()], ids=lambda page: page.name)
+def test_every_example_has_valid_settings(page, tmp_path, monkeypatch):
+    for example in re.findall(r"```yaml\n(.*?)```", page.read_text(), re.S):
+        for variable in re.findall(r"\$\{(\w+)\}", example):
+            monkeypatch.setenv(variable, "from-the-environment")
+        (path := tmp_path / "example.yaml").write_text(example)
+        load_config(path)  # raises for an unknown setting or a wrong value

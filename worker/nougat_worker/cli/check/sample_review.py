@@ -104,7 +104,7 @@ def _keys(samples: Samples) -> ReportLine:
     if set(counts) == {""}:
         return ReportLine("Keys", "none, so each partition is one stream; `input.key` names a field")
     busiest = ", ".join(f"{shown_key(key)} ({count:,})" for key, count in counts.most_common(5))
-    return ReportLine("Keys", f"{len(counts):,}; the busiest: {busiest}")
+    return ReportLine("Keys", f"{len(counts):,}; the commonest in the sample: {busiest}")
 
 
 def _times(samples: Samples, tally: Tally, config: Config) -> ReportLine:
