@@ -14,7 +14,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 test-bounds: .venv/installed-dev
-	NUMBA_BOUNDSCHECK=1 $(MAKE) test JOBS=2 ARGS='tests/detection tests/formats tests/golden'
+	NUMBA_BOUNDSCHECK=1 $(MAKE) test JOBS=2 ARGS='tests/detection tests/formats tests/golden tests/engine/test_score_lines.py'
 
 integration: .venv/installed-dev
 	.ci/install java:default-jre-headless mvn:maven pg_createcluster:postgresql

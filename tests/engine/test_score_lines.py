@@ -2,11 +2,12 @@
 
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
 from nougat_worker.engine.events.score_lines import format_time, score_lines
-from nougat_worker.units import NO_TIME
+from nougat_worker.units import NO_TIME, SECOND
 
 
 def test_a_score_spells_its_time_as_an_alarm_does():
@@ -17,6 +18,28 @@ def test_a_score_spells_its_time_as_an_alarm_does():
     heads, middle = [b'{"sample":'] * len(times), b',"source":{"offset":'
     lines = score_lines(heads, integers, times, numbers, numbers, [middle], integers)
     assert [json.loads(line)["time"] for line in lines] == list(map(format_time, times.tolist()))
+
+
+def test_every_day_that_a_time_can_name_has_its_date():
+    days = np.arange(-106_751, 106_752)
+    integers, numbers = np.zeros(len(days), np.int64), np.zeros(len(days))
+    lines = score_lines([b""] * len(days), integers, days * 86_400 * SECOND, numbers, numbers, [b""], integers)
+    assert [line.split(b'"')[3][:10] for line in lines] == days.astype("M8[D]").astype("S10").tolist()
+
+
+def test_numbers_are_spelled_as_in_any_other_event():
+    powers = 10 ** np.arange(19)
+    integers = np.concatenate([powers, powers - 1, -powers, [2**63 - 1, -(2**63)]])
+    scores, thresholds = np.random.default_rng(0).normal(size=(2, len(integers))) * 10.0 ** (integers % 41 - 20)
+    thresholds[0] = np.inf
+    heads, times = [b'{"key":"a,\\n","sample":'] * len(integers), np.full(len(integers), NO_TIME)
+    lines = score_lines(heads, integers, times, scores, thresholds, [b',"source":{"offset":'], integers[::-1])
+    rows = zip(integers.tolist(), scores.tolist(), thresholds.tolist(), integers[::-1].tolist(), strict=True)
+    events = [
+        {"key": "a,\n", "sample": sample, "time": None, "score": score, "threshold": limit, "source": {"offset": at}}
+        for sample, score, limit, at in rows
+    ]
+    assert lines == list(map(msgspec.json.encode, events))
 
 
 @pytest.mark.parametrize("shared", [True, False])
