@@ -7,7 +7,14 @@ import numpy as np
 import pytest
 
 from nougat_worker.engine.events.score_lines import format_time, score_lines
+from nougat_worker.engine.output import Keyed
 from nougat_worker.units import NO_TIME, SECOND
+
+
+def unpacked(heads, *columns):
+    events = Keyed([b"key"] * len(heads), score_lines(heads, *columns))
+    assert events.passing_values() == events.values
+    return events.values
 
 
 def test_a_score_spells_its_time_as_an_alarm_does():
@@ -16,14 +23,14 @@ def test_a_score_spells_its_time_as_an_alarm_does():
     times = np.concatenate([*rounded, [0, -1, NO_TIME, NO_TIME + 1]])
     integers, numbers = np.zeros(len(times), np.int64), np.zeros(len(times))
     heads, middle = [b'{"sample":'] * len(times), b',"source":{"offset":'
-    lines = score_lines(heads, integers, times, numbers, numbers, [middle], integers)
+    lines = unpacked(heads, integers, times, numbers, numbers, [middle], integers)
     assert [json.loads(line)["time"] for line in lines] == list(map(format_time, times.tolist()))
 
 
 def test_every_day_that_a_time_can_name_has_its_date():
     days = np.arange(-106_751, 106_752)
     integers, numbers = np.zeros(len(days), np.int64), np.zeros(len(days))
-    lines = score_lines([b""] * len(days), integers, days * 86_400 * SECOND, numbers, numbers, [b""], integers)
+    lines = unpacked([b""] * len(days), integers, days * 86_400 * SECOND, numbers, numbers, [b""], integers)
     assert [line.split(b'"')[3][:10] for line in lines] == days.astype("M8[D]").astype("S10").tolist()
 
 
@@ -33,7 +40,7 @@ def test_numbers_are_spelled_as_in_any_other_event():
     scores, thresholds = np.random.default_rng(0).normal(size=(2, len(integers))) * 10.0 ** (integers % 41 - 20)
     thresholds[0] = np.inf
     heads, times = [b'{"key":"a,\\n","sample":'] * len(integers), np.full(len(integers), NO_TIME)
-    lines = score_lines(heads, integers, times, scores, thresholds, [b',"source":{"offset":'], integers[::-1])
+    lines = unpacked(heads, integers, times, scores, thresholds, [b',"source":{"offset":'], integers[::-1])
     rows = zip(integers.tolist(), scores.tolist(), thresholds.tolist(), integers[::-1].tolist(), strict=True)
     events = [
         {"key": "a,\n", "sample": sample, "time": None, "score": score, "threshold": limit, "source": {"offset": at}}
@@ -49,7 +56,7 @@ def test_the_widest_events_come_out_whole(number, shared):
     heads = [b'{"key":"%04d","sample":' % row for row in range(count)]
     middles = [b',"source":{"partition":%d,"offset":' % (1000 + row) for row in range(1 if shared else count)]
     integers, numbers = np.full(count, largest), np.full(count, number)
-    lines = score_lines(heads, integers, integers, numbers, numbers, middles, integers)
+    lines = unpacked(heads, integers, integers, numbers, numbers, middles, integers)
     assert list(map(json.loads, lines)) == [
         {
             "key": f"{row:04d}",

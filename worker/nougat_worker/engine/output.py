@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +12,8 @@ from nougat_worker.detection.results import Alarm
 from nougat_worker.formats.samples import Headers
 
 Placed = tuple[float, bytes, bytes]  # an alarm event's place among the rows of its batch, its record key, and the event
+
+_unpack = msgspec.msgpack.Decoder(list[bytes]).decode
 
 
 class Origin(NamedTuple):
@@ -29,12 +32,23 @@ class Read(NamedTuple):
     weight: int
 
 
-@dataclass(slots=True, repr=False)
 class Keyed:
     """Encoded records for one topic, in order."""
 
-    keys: list[bytes] = field(default_factory=list)
-    values: list[bytes] = field(default_factory=list)
+    __slots__ = ("_values", "keys")
+
+    def __init__(self, keys: list[bytes] | None = None, values: list[bytes] | memoryview | None = None) -> None:
+        """Values may come packed, as a MessagePack array of byte strings."""
+        self.keys, self._values = keys or [], values or []
+
+    @property
+    def values(self) -> list[bytes]:
+        self._values = self.passing_values()
+        return self._values
+
+    def passing_values(self) -> list[bytes]:
+        """Packed values stay packed: objects that are held until a commit leave the CPU's cache, and cost more."""
+        return self._values if isinstance(self._values, list) else _unpack(self._values)
 
     def add(self, key: bytes, value: bytes) -> None:
         self.keys.append(key)
@@ -42,10 +56,13 @@ class Keyed:
 
     def extend(self, other: "Keyed") -> None:
         self.keys += other.keys
-        self.values += other.values
+        self.values.extend(other.values)
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.keys)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Keyed) and (self.keys, self.values) == (other.keys, other.values)
 
 
 @dataclass(frozen=True, slots=True, repr=False)

@@ -19,10 +19,7 @@ _TIME, _NULL, _SCORE, _THRESHOLD, _END = (
 )
 _QUOTE, _MINUS, _T, _COLON, _DOT, _Z, _ZERO = b'"-T:.Z0'
 _MOST_BESIDE_TEXTS = 128  # bytes of an event: its header, two integers, the time and the names above
-
-# The events are laid out as a MessagePack array of byte strings, which msgspec cuts apart faster than `bytes.split`.
-_ARRAY, _BYTES, _HEADER = 0xDD, 0xC6, 5
-_cut_apart = msgspec.msgpack.Decoder(list[bytes]).decode
+_ARRAY, _BYTES, _HEADER = 0xDD, 0xC6, 5  # of MessagePack: two kinds of header, and the length of either
 
 
 class _Texts(NamedTuple):
@@ -38,8 +35,8 @@ def score_lines(
     thresholds: Floats,
     middles: list[bytes],
     offsets: Integers,
-) -> list[bytes]:
-    """One event a row, of one or more.
+) -> memoryview:
+    """One event for each of one or more rows, packed as `Keyed` takes them.
 
     A head runs up to the value of `sample`. A middle runs from after `threshold` up to the value of `offset`; a single
     one serves all rows. Neither holds a newline.
@@ -52,7 +49,7 @@ def score_lines(
     assert [len(each.bounds) - 1 for each in texts] == [count, count, count, len(middles)]
     room = sum(len(each.letters) * count // (len(each.bounds) - 1) + 1 for each in texts)
     out = np.empty(_HEADER + room + count * _MOST_BESIDE_TEXTS, np.uint8)
-    return _cut_apart(out[: _write(out, *texts, integers)].data)
+    return out[: _write(out, *texts, integers)].data
 
 
 def format_time(time: int) -> str | None:

@@ -194,7 +194,7 @@ class Transactions:
             self._produce_one(names.state[origin.topic], key, value, None, origin.partition)
 
     def _produce_keyed(self, topic: str, events: Keyed, reported: bool) -> None:
-        keys, values = iter(events.keys), iter(events.values)
+        keys, values = iter(events.keys), iter(events.passing_values())
         produce = partial(self._producer.produce, on_delivery=self._report) if reported else self._producer.produce
         while length_hint(keys):
             try:

@@ -126,7 +126,8 @@ class Assignment:
             outbox.wait(_HURRIED_SECONDS)
             self.intake.feed(now)
         else:
-            self.intake.feed(math.inf if commit else self._commit_at)
+            # Time order pauses and resumes partitions between batches, so it keeps them short.
+            self.intake.feed(math.inf if commit else self._commit_at, 0.0 if self.ordering else self._commit_at)
         if commit and commit.outcome.done():
             self._finish_commit()
         elif outbox.is_stalled:

@@ -11,7 +11,7 @@ from nougat_worker.throttle import Throttle
 
 _MOST_RECORDS = 5000
 _BATCH_SECONDS = 0.04
-_PACE_SECONDS = 0.015  # from one read to the next; longer saves a little CPU, but the last batch holds up the commit
+_LEAST_PACE, _MOST_PACE = 0.015, 0.05  # seconds from one read to the next, unless a batch fills sooner
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +37,20 @@ class Intake:
     def close(self) -> None:
         self._reader.close()
 
-    def feed(self, deadline: float) -> None:
-        """Processes one batch. It fills while the one before is processed, and is not waited for past `deadline`."""
+    def feed(self, deadline: float, next_commit: float = 0.0) -> None:
+        """Processes one batch. It fills while the one before is processed, and is not waited for past `deadline`.
+
+        A record costs less in a large batch, and nobody sees its events before `next_commit`. But the last batch holds
+        up that commit. So each read goes half of the way there.
+        """
         now = time.monotonic()
         if not self._backlog:
             self.unavailable = None
-            self._backlog = self._reader.read(self._batch_size, min(deadline, self._read_at + _PACE_SECONDS) - now)
+            pace = min(max((next_commit - self._read_at) / 2, _LEAST_PACE), _MOST_PACE)
+            self._backlog = self._reader.read(self._batch_size, min(deadline, self._read_at + pace) - now)
             self._read_at = time.monotonic()
         elif now < self._parse_at:
-            time.sleep(max(0, min(deadline - now, _PACE_SECONDS)))
+            time.sleep(max(0, min(deadline - now, _LEAST_PACE)))
             return
         began, count = time.monotonic(), 0
         for origin, chunk in list(self._backlog.items()):
