@@ -262,8 +262,8 @@ def test_avro(registry, settings, is_event):
 
     def payload(pick):
         row = {name: pick(values) for name, (_, values) in AVRO_FIELDS.items()}
-        event = {"before": pick([None, row]), "after": pick([row, None]), "op": pick("cud"), "kind": "B", "tags": [1]}
-        return avro(written, event if is_event else row)
+        event = {"before": pick([None, row]), "after": pick([row, None]), "op": pick("cud"), "kind": "B"}
+        return avro(written, event | {"tags": pick([[], [1]])} if is_event else row)
 
     def make(rng):
         raw = payload(lambda choices: rng.choice(choices) if rng.random() < 0.15 else choices[0])

@@ -1,5 +1,7 @@
-"""Shapes for Avro. fastavro reads a value without its logical types, which are applied only where they matter."""
+"""Shapes for Avro. A value is read without its logical types, which are applied only where they matter."""
 
+import contextlib
+from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
 from io import BytesIO
@@ -11,8 +13,11 @@ from fastavro.read import LOGICAL_READERS
 
 from nougat_worker.formats.avro import AvroReader
 from nougat_worker.formats.avro_types import decimal_scale, is_number
-from nougat_worker.formats.fast.plans import Shape
+from nougat_worker.formats.fast.avro_pattern import AvroPattern
+from nougat_worker.formats.fast.decoded import Decoded
+from nougat_worker.formats.fast.plans import Lesson, Shape
 from nougat_worker.formats.fast.probing import Scalar
+from nougat_worker.formats.fast.structs import UnlearnableError
 from nougat_worker.formats.fast.trees import OPAQUE, Tree, plan_tree, structure
 from nougat_worker.formats.limits import MAX_SAMPLES
 from nougat_worker.formats.rows import RowReader
@@ -23,9 +28,17 @@ _TYPES |= {"string": str, "enum": str, "bytes": bytes, "fixed": bytes}
 _DIGITS = Annotated[bytes, msgspec.Meta(max_length=LONGEST_DECIMAL)]
 
 
-def avro_shape(prefix: bytes, avro: AvroReader, reader: RowReader) -> Shape:
+def avro_lesson(prefix: bytes, avro: AvroReader, reader: RowReader) -> Lesson:
     """For values that begin with `prefix`, the id of the schema that `avro` reads."""
-    plan, kind = plan_tree(_Trees(avro).of(avro.schema), reader, unread=Any)
+    tree = _Trees(avro).of(avro.schema)
+    plan, kind = plan_tree(tree, reader, unread=Any)
+    decoded = partial(Decoded, Shape(**vars(plan), decode=_decoder(prefix, avro, kind), unbounded=False))
+    with contextlib.suppress(UnlearnableError):
+        return Lesson(plan, [AvroPattern(prefix, avro, tree, kind), decoded])
+    return Lesson(plan, [decoded])
+
+
+def _decoder(prefix: bytes, avro: AvroReader, kind: Any) -> Callable[[bytes], Any]:
     named: dict[str, Any] = {}
     *_, schema = (fastavro.parse_schema(_without_logical_types(each), named) for each in avro.sources)
     start, read, convert = len(prefix), fastavro.schemaless_reader, msgspec.convert
@@ -42,7 +55,7 @@ def avro_shape(prefix: bytes, avro: AvroReader, reader: RowReader) -> Shape:
             raise ValueError
         return convert(value, kind)
 
-    return Shape(**vars(plan), decode=decode, unbounded=False)
+    return decode
 
 
 def _without_logical_types(schema: Any) -> Any:

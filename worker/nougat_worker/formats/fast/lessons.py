@@ -34,10 +34,10 @@ def lesson_from(record: KafkaRecord, value: bytes | None, reader: RowReader, dec
         if reader.settings.traits.is_line_protocol:
             return influx_lesson(value, reader)
         if decoder.registry:
-            shape = _registered_shape(record, value, reader, decoder)
-        elif nests_too_deeply(value):
+            return _registered_lesson(record, value, reader, decoder)
+        if nests_too_deeply(value):
             return None
-        elif reader.settings.traits.has_own_times:
+        if reader.settings.traits.has_own_times:
             shape = yamcs_shape(value, reader)
         elif connect.is_wrapped(value):
             shape = connect.wrapped_shape(value, reader)
@@ -49,19 +49,20 @@ def lesson_from(record: KafkaRecord, value: bytes | None, reader: RowReader, dec
     return None
 
 
-def _registered_shape(record: KafkaRecord, value: bytes, reader: RowReader, decoder: RecordDecoder) -> Shape:
+def _registered_lesson(record: KafkaRecord, value: bytes, reader: RowReader, decoder: RecordDecoder) -> Lesson:
     """Only for a schema that the general reader has fetched, so that this never waits for the registry."""
     from nougat_worker.formats.avro import AvroReader  # these need the `avro` extra
-    from nougat_worker.formats.fast.avro import avro_shape
+    from nougat_worker.formats.fast.avro import avro_lesson
 
     schema_id, payload = unframe(value, None, VALUE_HEADER)
     prefix = value[: len(value) - len(payload)]
     if decoder.registry and schema_id and not reader.settings.traits.has_own_times:
         known = decoder.registry.known(schema_id, decoder.subject(record, "value"))
         if isinstance(known, AvroReader):
-            return avro_shape(prefix, known, reader)
+            return avro_lesson(prefix, known, reader)
         if known is decode_json:
-            return connect.bare_shape(value, reader, prefix)
+            shape = connect.bare_shape(value, reader, prefix)
+            return Lesson(shape, [partial(Decoded, shape)])
     raise UnlearnableError
 
 
