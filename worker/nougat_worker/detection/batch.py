@@ -20,6 +20,7 @@ from nougat_worker.detection.bursts import watcher as bursts
 from nougat_worker.detection.bursts.latest import hold
 from nougat_worker.detection.bursts.state import BURST_IS_ALARMED
 from nougat_worker.detection.memory import watcher
+from nougat_worker.detection.memory.measures import FIRST_LONG
 from nougat_worker.detection.prepare.preparation import prepare
 from nougat_worker.detection.settings import OBJECT_BYTES
 from nougat_worker.detection.state.key import Key, key_at, waiting_key_at
@@ -105,15 +106,18 @@ def _fetch_windows(key: Key, plan: Plan) -> None:
 def _fetch_memory(key: Key, plan: Plan) -> None:
     """It arrives while NOUGAT takes its step."""
     envelopes, is_long = key.envelopes, not (key.memory.count + 1) & 3
-    _fetch(address_of(key.memory.outside), address_of(key.measures.levels) - address_of(key.memory.outside))
-    _fetch(address_of(key.habits.above), address_of(key.stays.allowed) - address_of(key.habits.above))
-    prefetch(address_of(envelopes.excursions))
-    for feature in range(min(plan.features, 16)):
-        for values in (envelopes.limit, envelopes.peak, envelopes.edge, envelopes.mean, envelopes.deviation):
-            _fetch(address_of(values[feature]), CACHE_LINE * (2 + is_long))
-        if is_long:
-            _fetch(address_of(key.measures.levels[feature]), 2 * CACHE_LINE)
-            prefetch(address_of(key.measures.changes[feature]))
+    _fetch(address_of(key.memory.outside), address_of(key.stays.allowed) - address_of(key.memory.outside))
+    _fetch(address_of(key.measures.medians), key.measures.medians.nbytes)
+    line, measures = WORD * plan.features, FIRST_LONG + 3 * is_long
+    _fetch(address_of(key.rows.values) + (key.rows.count - 4) % plan.ring * line, 3 * line)
+    for bounds in (envelopes.limit, envelopes.peak):
+        _fetch(address_of(bounds), 2 * measures * line)
+    _fetch(address_of(envelopes.edge), 4 * line)
+    for values in (envelopes.mean, envelopes.deviation):
+        _fetch(address_of(values), measures * line)
+    if is_long:
+        _fetch(address_of(key.measures.levels), 8 * line)
+        _fetch(address_of(key.measures.changes), 4 * line)
 
 
 @compiled

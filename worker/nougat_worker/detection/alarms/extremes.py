@@ -54,14 +54,14 @@ def describe_finding(key: Key, plan: Plan) -> Split:
     else:
         changes = np.abs(np.diff(series, prepend=series[0]))
         change = _best_split(sign * (changes if type_ == ROUGHNESS else series), earliest)
-    edge = sign * key.envelopes.edge.item(feature, bound)
+    edge = sign * key.envelopes.edge.item(bound, feature)
     incident.before = float(np.median(series[max(change - max(length, 8), 0) : change]))
     incident.usual = incident.lasting_beyond = edge
     if type_ == STEP:
         now = float(series[-length:].mean() if measure >= FIRST_LONG else np.median(series[-3:]))
         incident.before, incident.value, incident.lasting_beyond = now - value, now, now - value / 2
     elif measure < FIRST_LONG:
-        record = key.envelopes.record.item(feature, bound & 1)
+        record = key.envelopes.record.item(bound & 1, feature)
         incident.is_record = sign * value > record > -LARGEST
         incident.usual = sign * record if incident.is_record else edge
     return Split(start, start + change, stop)
@@ -79,7 +79,7 @@ def is_the_cycles_own(key: Key, plan: Plan) -> bool:
         return False
     if is_gradual(bound):
         return True
-    excess = (-1 if bound & 1 else 1) * key.memory.found_value - key.envelopes.edge.item(feature, bound)
+    excess = (-1 if bound & 1 else 1) * key.memory.found_value - key.envelopes.edge.item(bound, feature)
     return excess < width_of(key, feature, bound >> 1)
 
 
@@ -139,7 +139,7 @@ def is_noisier_than_ever(key: Key, plan: Plan, feature: int) -> bool:
     recent = _series(key, feature, key.rows.count - min(19, plan.ring), key.rows.count)
     medians = np.median([recent[2:], recent[1:-1], recent[:-2]], axis=0)
     halves = np.array_split(np.abs(np.diff(medians)), 2)
-    usual = key.envelopes.edge.item(feature, NOISIER[0])
+    usual = key.envelopes.edge.item(NOISIER[0], feature)
     is_noisier = any(is_out(key, feature, bound) for bound in NOISIER)
     return bool(is_noisier and all(len(half) and half.mean() > 0.5 * usual * usual for half in halves))
 

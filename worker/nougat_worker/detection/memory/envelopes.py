@@ -63,36 +63,38 @@ _LOOKS = 30.0  # the budget is shared by about so many bounds
 
 
 class Envelopes(MemoryPart):
+    """By bound and then by feature, so that the few short measures, which every row takes, share cache lines."""
+
     review_at: int
     generation_ends: int
     asked: float  # the budget that the limits were computed for
-    limit = floats("features", BOUNDS)
-    peak = floats("features", BOUNDS)  # since the last review, or in this excursion
-    waiting = floats("features", BOUNDS)  # between the two reviews before
-    edge = floats("features", BOUNDS)
+    limit = floats(BOUNDS, "features")
+    peak = floats(BOUNDS, "features")  # since the last review, or in this excursion
+    waiting = floats(BOUNDS, "features")  # between the two reviews before
+    edge = floats(BOUNDS, "features")
     generations = floats("features", _GENERATIONS, BOUNDS)  # the newest first
-    mean = floats("features", MEASURES)
-    deviation = floats("features", MEASURES)  # the mean distance from the mean
+    mean = floats(MEASURES, "features")
+    deviation = floats(MEASURES, "features")  # the mean distance from the mean
 
     excursions = integers("features")  # a bit for each bound that has one going on
     restless_since = integers("features")
     accepted_at = integers("features")  # when an excursion last became the way things are
-    calm = array(np.int32, "features", BOUNDS)  # rows since it was past the limit
-    patience = array(np.int32, "features", BOUNDS)  # rows until it is the way things are
-    wild = array(np.uint8, "features", BOUNDS)  # excursions that were not learned
-    least_wild = floats("features", BOUNDS)  # how far all of them went
-    record = floats("features", 2)  # the highest value ever and the negative of the lowest, for summaries
+    calm = array(np.int32, BOUNDS, "features")  # rows since it was past the limit
+    patience = array(np.int32, BOUNDS, "features")  # rows until it is the way things are
+    wild = array(np.uint8, BOUNDS, "features")  # excursions that were not learned
+    least_wild = floats(BOUNDS, "features")  # how far all of them went
+    record = floats(2, "features")  # the highest value ever and the negative of the lowest, for summaries
 
 
 @compiled
 def start(key: Key) -> None:
     own = key.envelopes
     own.review_at, own.generation_ends = 2 * _SHORTEST_LAG, _FIRST_GENERATION
-    for feature in range(len(own.limit)):
-        own.record[feature, 0] = own.record[feature, 1] = -NEVER
+    for feature in range(len(own.excursions)):
+        own.record[0, feature] = own.record[1, feature] = -NEVER
         for bound in range(BOUNDS):
-            own.limit[feature, bound] = NEVER
-            own.peak[feature, bound] = own.waiting[feature, bound] = own.edge[feature, bound] = -NEVER
+            own.limit[bound, feature] = NEVER
+            own.peak[bound, feature] = own.waiting[bound, feature] = own.edge[bound, feature] = -NEVER
             for generation in range(_GENERATIONS):
                 own.generations[feature, generation, bound] = -NEVER
 
@@ -105,8 +107,8 @@ def is_out(key: Key, feature: int, bound: int) -> bool:
 
 @inlined
 def width_of(key: Key, feature: int, measure: int) -> float:
-    edge = key.envelopes.edge[feature]
-    return float(max(edge[2 * measure] + edge[2 * measure + 1], 0.0))
+    edge = key.envelopes.edge
+    return float(max(edge[2 * measure, feature] + edge[2 * measure + 1, feature], 0.0))
 
 
 @compiled
@@ -114,7 +116,7 @@ def _range_of(key: Key, feature: int, type_: int) -> float:
     """Of the feature's level, with an excursion that is going on, on the scale of a type of measure."""
     own, span = key.envelopes, 0.0
     for bound in (2 * SHORT_LEVEL, 2 * SHORT_LEVEL + 1):
-        span += max(own.edge[feature, bound], own.peak[feature, bound] if is_out(key, feature, bound) else -NEVER)
+        span += max(own.edge[bound, feature], own.peak[bound, feature] if is_out(key, feature, bound) else -NEVER)
     return 0.5 * math.sqrt(max(span, 0.0)) if type_ == ROUGHNESS else max(span, 0.0)
 
 
@@ -130,7 +132,7 @@ def set_limits(key: Key, plan: Plan, feature: int, measure: int, has_leapt: bool
     own, type_, width = key.envelopes, TYPES[measure], width_of(key, feature, measure)
     length = max(LENGTHS[measure], plan.filter)
     looks = key.memory.count * (1.0 - 1.0 / _LAGS_IN_A_LIFE) / length - (type_ == STEP)
-    if looks < 4.0 or own.edge[feature, 2 * measure] == -NEVER or (type_ != LEVEL and length > LENGTHS[measure]):
+    if looks < 4.0 or own.edge[2 * measure, feature] == -NEVER or (type_ != LEVEL and length > LENGTHS[measure]):
         return
     caution = log(plan.false_alarm_every) / _DEFAULT_RARITY
     caution *= caution
@@ -142,7 +144,7 @@ def set_limits(key: Key, plan: Plan, feature: int, measure: int, has_leapt: bool
     least = max(
         caution * max(least, _range_of(key, feature, type_) * _LEAST_SHARE[type_]),
         0.5 * math.sqrt(count) if type_ == ROUGHNESS else 1.5 * count,
-        0.0 if type_ == ROUGHNESS else 1e-12 * abs(own.mean[feature, SHORT_LEVEL]),  # rounding
+        0.0 if type_ == ROUGHNESS else 1e-12 * abs(own.mean[SHORT_LEVEL, feature]),  # rounding
     )
 
     # Records alone say little of a normal tail, which is so thin that they keep being broken by a small margin.
@@ -151,12 +153,12 @@ def set_limits(key: Key, plan: Plan, feature: int, measure: int, has_leapt: bool
     cap = min(_MOST_NORMAL_MARGIN, _TRIED_NORMAL_MARGIN + 2.0 * _ADRIFT_MARGIN / (1.0 + key.habits.swings[feature]))
     most = width * max(caution * cap, 0.5 * (deviations / math.sqrt(2.0 * log(looks + 1.0)) - 1.0))
     for bound in (2 * measure, 2 * measure + 1):
-        mean = -own.mean[feature, measure] if bound & 1 else own.mean[feature, measure]
-        normal = mean + 1.25 * deviations * own.deviation[feature, measure] - own.edge[feature, bound]
-        margin, pending = max(min(normal, most), least), max(own.waiting[feature, bound], own.peak[feature, bound])
+        mean = -own.mean[measure, feature] if bound & 1 else own.mean[measure, feature]
+        normal = mean + 1.25 * deviations * own.deviation[measure, feature] - own.edge[bound, feature]
+        margin, pending = max(min(normal, most), least), max(own.waiting[bound, feature], own.peak[bound, feature])
         if not is_out(key, feature, bound):  # a margin that shrinks must not make news of what has passed already
-            is_past = pending > own.edge[feature, bound] + margin and not has_leapt
-            own.limit[feature, bound] = (pending if is_past else own.edge[feature, bound]) + margin
+            is_past = pending > own.edge[bound, feature] + margin and not has_leapt
+            own.limit[bound, feature] = (pending if is_past else own.edge[bound, feature]) + margin
 
 
 @compiled
@@ -176,7 +178,7 @@ def review(key: Key, plan: Plan, is_watching: bool) -> None:
     if is_new_generation:
         own.generation_ends = count + min(count, _LONGEST_GENERATION)
     for feature in range(plan.features):
-        generations, peak, waiting = own.generations[feature], own.peak[feature], own.waiting[feature]
+        generations, peak, waiting = own.generations[feature], own.peak[:, feature], own.waiting[:, feature]
         for bound in range(BOUNDS):
             if is_new_generation:
                 for older in range(_GENERATIONS - 1, -1, -1):
@@ -186,9 +188,9 @@ def review(key: Key, plan: Plan, is_watching: bool) -> None:
             waiting[bound], peak[bound] = latest, peak[bound] if is_out(key, feature, bound) else -NEVER
             edge = max(generations[0, bound], generations[1, bound], generations[2, bound])
             if edge > -NEVER:
-                own.edge[feature, bound] = edge
+                own.edge[bound, feature] = edge
         for side in range(2):
-            own.record[feature, side] = max(own.record[feature, side], waiting[2 * RAW + side], own.edge[feature, side])
+            own.record[side, feature] = max(own.record[side, feature], waiting[2 * RAW + side], own.edge[side, feature])
     renew_limits(key, plan)
 
 
@@ -199,9 +201,9 @@ def begin_excursion(key: Key, feature: int, bound: int, value: float) -> None:
         own.restless_since[feature] = key.memory.count
     own.excursions[feature] |= 1 << bound
     least = 2 * max(LENGTHS[bound >> 1], _CALM)
-    own.patience[feature, bound] = max(int(_LASTING_SHARE * min(key.memory.count, _LONGEST_GENERATION)), least)
-    own.waiting[feature, bound] = max(own.waiting[feature, bound], own.peak[feature, bound])
-    own.peak[feature, bound] = value
+    own.patience[bound, feature] = max(int(_LASTING_SHARE * min(key.memory.count, _LONGEST_GENERATION)), least)
+    own.waiting[bound, feature] = max(own.waiting[bound, feature], own.peak[bound, feature])
+    own.peak[bound, feature] = value
 
 
 @compiled
@@ -210,8 +212,8 @@ def learn(key: Key, plan: Plan, feature: int, bound: int, value: float) -> None:
     own = key.envelopes
     if is_out(key, feature, bound):
         own.excursions[feature] ^= 1 << bound
-        own.peak[feature, bound], own.calm[feature, bound], own.patience[feature, bound] = -NEVER, 0, 0
-    own.edge[feature, bound] = max(own.edge[feature, bound], value)
+        own.peak[bound, feature], own.calm[bound, feature], own.patience[bound, feature] = -NEVER, 0, 0
+    own.edge[bound, feature] = max(own.edge[bound, feature], value)
     own.generations[feature, 0, bound] = max(own.generations[feature, 0, bound], value)
     set_limits(key, plan, feature, bound >> 1, False)
 
@@ -219,25 +221,25 @@ def learn(key: Key, plan: Plan, feature: int, bound: int, value: float) -> None:
 @compiled
 def follow_excursion(key: Key, plan: Plan, feature: int, bound: int, value: float) -> None:
     own, type_, length = key.envelopes, TYPES[bound >> 1], LENGTHS[bound >> 1]
-    reach = own.peak[feature, bound] = max(own.peak[feature, bound], value)
+    reach = own.peak[bound, feature] = max(own.peak[bound, feature], value)
     if bound >> 1 == SHORT_LEVEL:
-        own.record[feature, bound & 1] = max(own.record[feature, bound & 1], reach)
+        own.record[bound & 1, feature] = max(own.record[bound & 1, feature], reach)
     rows = max(length >> 2, 1)  # since the last look
-    own.calm[feature, bound] = 0 if value > own.limit[feature, bound] else own.calm[feature, bound] + rows
-    own.patience[feature, bound] -= rows
-    if own.calm[feature, bound] > max(_CALM, length):
+    own.calm[bound, feature] = 0 if value > own.limit[bound, feature] else own.calm[bound, feature] + rows
+    own.patience[bound, feature] -= rows
+    if own.calm[bound, feature] > max(_CALM, length):
         scale = max(width_of(key, feature, bound >> 1), 0.0 if type_ == LEVEL else _usual_range(key, feature, type_))
-        if reach - own.edge[feature, bound] > _MODEST[type_] * scale:
-            repeats = min(own.wild[feature, bound] + 1, 255)
-            least = reach if repeats == 1 else min(reach, own.least_wild[feature, bound])
+        if reach - own.edge[bound, feature] > _MODEST[type_] * scale:
+            repeats = min(own.wild[bound, feature] + 1, 255)
+            least = reach if repeats == 1 else min(reach, own.least_wild[bound, feature])
             is_routine = repeats >= plan.routine_after
-            own.wild[feature, bound], own.least_wild[feature, bound] = (0, 0.0) if is_routine else (repeats, least)
+            own.wild[bound, feature], own.least_wild[bound, feature] = (0, 0.0) if is_routine else (repeats, least)
             reach = least if is_routine else -NEVER
         learn(key, plan, feature, bound, reach)
-    elif own.patience[feature, bound] < 0:
+    elif own.patience[bound, feature] < 0:
         width = width_of(key, feature, bound >> 1)
         if width:  # the new way of things has been seen only briefly, so its margins grow with it
-            own.deviation[feature, bound >> 1] *= 1.0 + min((reach - own.edge[feature, bound]) / width, 1e6)
+            own.deviation[bound >> 1, feature] *= 1.0 + min((reach - own.edge[bound, feature]) / width, 1e6)
         own.accepted_at[feature] = key.memory.count
         learn(key, plan, feature, bound, reach)
 

@@ -21,7 +21,7 @@ _SURE = 3.0  # standard errors
 class Habits(MemoryPart):
     above = floats("features")  # the share of values above the mean
     above_twice = floats("features")  # and of those that follow another
-    was_above = integers("features")
+    was_above = floats("features")
     swings = floats("features")  # times that the level has come back to its mean from well away; old ones fade
     side = floats("features")  # of the mean, while the level is on such a swing
     one_count = floats("features")  # the smallest step between two values
@@ -31,8 +31,9 @@ class Habits(MemoryPart):
 @inlined
 def follow_habits(key: Key, feature: int, value: float, previous: float, median: float, fading: float) -> None:
     """`fading` is one over the rows that are remembered."""
-    own, mean = key.habits, key.envelopes.mean[feature, SHORT_LEVEL]
-    weight, is_above = max(fading, 1.0 / _REMEMBERED_ROWS), value > mean
+    own, mean = key.habits, key.envelopes.mean[SHORT_LEVEL, feature]
+    # In arithmetic, since a branch here would be mispredicted half the time.
+    weight, is_above = max(fading, 1.0 / _REMEMBERED_ROWS), 0.5 - math.copysign(0.5, mean - value)
     own.above[feature] += weight * (is_above - own.above[feature])
     own.above_twice[feature] += weight * (is_above * own.was_above[feature] - own.above_twice[feature])
     own.was_above[feature] = is_above
@@ -40,7 +41,7 @@ def follow_habits(key: Key, feature: int, value: float, previous: float, median:
     away, side = median - mean, own.side[feature]
     is_back = away * side < 0.0
     own.swings[feature] += is_back - own.swings[feature] * fading
-    own.side[feature] = away if abs(away) > key.envelopes.deviation[feature, SHORT_LEVEL] else side * (not is_back)
+    own.side[feature] = away if abs(away) > key.envelopes.deviation[SHORT_LEVEL, feature] else side * (not is_back)
 
     step = abs(value - previous)
     if 0.0 < step < 1.25 * own.one_count[feature] or not own.one_count[feature]:

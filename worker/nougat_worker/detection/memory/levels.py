@@ -38,8 +38,8 @@ class Levels(MemoryPart):
 @compiled
 def _add(key: Key, feature: int, level: float) -> None:
     low, high, used, place = key.levels.low[feature], key.levels.high[feature], key.levels.used[feature], 0
-    while place < used and high[place] < level:
-        place += 1
+    for at in range(used):
+        place += high[at] < level
     if place < used and low[place] <= level:
         return
     for at in range(used, place, -1):
@@ -75,7 +75,7 @@ def remember_levels(key: Key, plan: Plan) -> None:
 @compiled
 def has_settled_anew(key: Key, plan: Plan, feature: int) -> bool:
     """Between two known levels and well away from both, as when a cycle's plateau sags."""
-    own, blocks, place = key.levels, key.measures.levels[feature, 0], 0
+    own, blocks, place = key.levels, key.measures.levels[0, feature], 0
     lowest, highest, used = blocks[0], blocks[0], own.used[feature]
     for block in blocks:
         lowest, highest = min(lowest, block), max(highest, block)

@@ -37,8 +37,8 @@ class Measures(MemoryPart):
     medians = floats("features", 3)  # the latest first
     level_sum = floats("features")  # over the block that is filling
     change_sum = floats("features")
-    levels = floats("features", SCALES, 8)  # of the latest blocks
-    changes = floats("features", SCALES, 4)
+    levels = floats(SCALES, "features", 8)  # of the latest blocks
+    changes = floats(SCALES, "features", 4)
 
 
 @inlined
@@ -55,7 +55,7 @@ def measure(key: Key, feature: int, median: float, count: int, out: Floats) -> i
     filled, blocks = FIRST_LONG, count
     while not blocks & 3 and filled < MEASURES:
         scale, blocks = (filled - FIRST_LONG) // 3, blocks >> 2
-        levels, changes = own.levels[feature, scale], own.changes[feature, scale]
+        levels, changes = own.levels[scale, feature], own.changes[scale, feature]
         levels[blocks & 7], changes[blocks & 3] = 0.25 * level, 0.25 * change
         if blocks < 4:
             break

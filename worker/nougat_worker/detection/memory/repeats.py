@@ -47,16 +47,16 @@ def is_everyday(key: Key, plan: Plan, shift: Shift) -> bool:
     if shift.code is not None or looks_independent(key, feature) or abs(shift.move) < 0.25 * shift.spread:
         return False
     is_step = abs(shift.move) > shift.spread and shift.jump / shift.move > 0.5
-    if is_step and abs(shift.move) > 3 * key.envelopes.deviation[feature, FIRST_LONG + STEP :: 3][:2].max():  # and rare
+    if is_step and abs(shift.move) > 3 * key.envelopes.deviation[FIRST_LONG + STEP :: 3, feature][:2].max():  # and rare
         return False
-    steps = key.envelopes.edge[feature].reshape(-1, 2)[FIRST_LONG + STEP :: 3]  # by length, and up or down
+    steps = key.envelopes.edge[:, feature].reshape(-1, 2)[FIRST_LONG + STEP :: 3]  # by length, and up or down
     is_usual_size = abs(shift.move) < steps[:3, int(shift.move < 0)].max()
     return bool(is_usual_size and abs(shift.jump) < steps[0, int(shift.jump < 0)])
 
 
 def cycles_within_the_window(key: Key, plan: Plan, feature: int) -> bool:
     """Its values depend on each other, yet a window's mean hardly moves. NOUGAT's margins do not allow for that."""
-    deviation = key.envelopes.deviation[feature]
+    deviation = key.envelopes.deviation[:, feature]
     in_a_window = deviation[(TYPES == LEVEL) & (max(plan.test, LENGTHS[FIRST_LONG]) >= LENGTHS)][-1]
     is_dependent = not looks_independent(key, feature) and not key.envelopes.excursions[feature]
     return bool(is_dependent and in_a_window < 0.25 * deviation[SHORT_LEVEL])

@@ -85,7 +85,7 @@ def _lacks_rank_evidence(key: Key, plan: Plan, feature: int) -> bool:
 @compiled
 def _is_large_enough(key: Key, plan: Plan, feature: int, move: float) -> bool:
     """For `min_change`."""
-    size, is_logged = abs(key.envelopes.mean[feature, SHORT_LEVEL]), plan.kinds[feature] == LOGGED
+    size, is_logged = abs(key.envelopes.mean[SHORT_LEVEL, feature]), plan.kinds[feature] == LOGGED
     size = exp(size) - 1.0 if is_logged else size
     least = plan.least_change[feature] + plan.least_share[feature] * size
     return bool(abs(move) >= (log(1.0 + least / (1.0 + size)) if is_logged else least))
@@ -97,7 +97,7 @@ def _continues_a_move(key: Key, feature: int, bound: int) -> bool:
     for other in range(2 * SHORT_LEVEL + (bound & 1), BOUNDS, 2):
         length, type_ = LENGTHS[other >> 1], TYPES[other >> 1]
         is_move = type_ == LEVEL or (type_ == STEP and other >> 1 >= FIRST_LONG)
-        if is_move and other != bound and is_out(key, feature, other) and key.envelopes.calm[feature, other] <= length:
+        if is_move and other != bound and is_out(key, feature, other) and key.envelopes.calm[other, feature] <= length:
             return True
     return False
 
@@ -107,16 +107,16 @@ def _pass_limit(key: Key, plan: Plan, feature: int, bound: int, value: float) ->
     own, type_, length = key.envelopes, TYPES[bound >> 1], LENGTHS[bound >> 1]
     sign = -1.0 if bound & 1 else 1.0
     spans_gap = key.memory.gap_at and key.memory.count - key.memory.gap_at <= 2 * length
-    mean = own.mean[feature, bound >> 1]
+    mean = own.mean[bound >> 1, feature]
     move = value * value - mean * mean if type_ == ROUGHNESS else sign * value - mean
     if is_out(key, feature, bound):
-        reach = own.peak[feature, bound]
-        has_leapt_on = bound >> 1 == SHORT_LEVEL and value - reach > LEAP * (reach + own.edge[feature, bound ^ 1])
+        reach = own.peak[bound, feature]
+        has_leapt_on = bound >> 1 == SHORT_LEVEL and value - reach > LEAP * (reach + own.edge[bound ^ 1, feature])
         if has_leapt_on and sign * plan.direction[feature] >= 0 and _is_large_enough(key, plan, feature, value - reach):
             _report(key, plan, feature, bound, sign * value, 0)
         envelopes.follow_excursion(key, plan, feature, bound, value)
     elif not _is_armed(key) or (length < _RANKED_BELOW and _lacks_rank_evidence(key, plan, feature)):
-        own.peak[feature, bound] = max(own.peak[feature, bound], value)
+        own.peak[bound, feature] = max(own.peak[bound, feature], value)
     elif (type_ == LEVEL or not spans_gap) and _is_large_enough(key, plan, feature, move):
         envelopes.begin_excursion(key, feature, bound, value)
         is_wanted = sign * plan.direction[feature] >= 0
@@ -142,7 +142,7 @@ def _see_spike(key: Key, plan: Plan, feature: int, value: float, is_record: bool
     if not is_pair or key.envelopes.excursions[feature] or plan.bins or looks_independent(key, feature):
         return
     spike, own.record_at[feature] = own.record_spike[feature], 0
-    move = spike - key.envelopes.mean[feature, SHORT_LEVEL]
+    move = spike - key.envelopes.mean[SHORT_LEVEL, feature]
     if move * plan.direction[feature] >= 0 and _is_large_enough(key, plan, feature, move):
         _report(key, plan, feature, 2 * RAW + (move < 0), spike, 0)
 
@@ -162,20 +162,22 @@ def _cross_gap(key: Key, plan: Plan, feature: int, level: float) -> None:
     if key.habits.swings[feature] >= ADRIFT_SWINGS or not width_of(key, feature, SHORT_LEVEL):
         return
     for bound in range(2 * SHORT_LEVEL, BOUNDS):
-        if TYPES[bound >> 1] == LEVEL and key.envelopes.edge[feature, bound] > -NEVER:
+        if TYPES[bound >> 1] == LEVEL and key.envelopes.edge[bound, feature] > -NEVER:
             envelopes.learn(key, plan, feature, bound, -level if bound & 1 else level)
 
 
 @inlined
 def _watch_raw(key: Key, plan: Plan, feature: int, value: float, median: float, oldest: float) -> None:
-    own, edge, peak = key.memory, key.envelopes.edge[feature], key.envelopes.peak[feature]
+    own, edge, peak = key.memory, key.envelopes.edge[:, feature], key.envelopes.peak[:, feature]
     width, high, low = width_of(key, feature, SHORT_LEVEL), edge[2 * SHORT_LEVEL], edge[2 * SHORT_LEVEL + 1]
     beyond = max(value - edge[2 * RAW], -value - edge[2 * RAW + 1])
     own.outside[feature] = (own.outside[feature] << 1 | (beyond > 0.0)) & 255
     own.far[feature] = own.far[feature] + 1 if max(value - high, -value - low) > width else 0
-    if abs(value - median) > 0.25 * width:
-        is_record, limit = beyond > 0.1 * width and abs(value - median) > 0.5 * width, key.envelopes.limit[feature]
-        if is_record or value > limit[2 * SHORT_LEVEL] or -value > limit[2 * SHORT_LEVEL + 1]:
+    limit = key.envelopes.limit[:, feature]
+    is_past_a_limit = value > limit[2 * SHORT_LEVEL] or -value > limit[2 * SHORT_LEVEL + 1]
+    if (is_past_a_limit or beyond > 0.0) and abs(value - median) > 0.25 * width:
+        is_record = beyond > 0.1 * width and abs(value - median) > 0.5 * width
+        if is_record or is_past_a_limit:
             _see_spike(key, plan, feature, value, is_record)
     # Three rows on, it is known whether a value began an excursion.
     if not is_out(key, feature, 2 * SHORT_LEVEL):
@@ -187,12 +189,12 @@ def _watch_raw(key: Key, plan: Plan, feature: int, value: float, median: float, 
 @inlined
 def _watch_measure(key: Key, plan: Plan, feature: int, measure: int, value: float, weight: float) -> None:
     own, high, low = key.envelopes, 2 * measure, 2 * measure + 1
-    limit, peak = own.limit[feature], own.peak[feature]
+    limit, peak = own.limit[:, feature], own.peak[:, feature]
     if value <= limit[high] and -value <= limit[low] and not own.excursions[feature] >> high & 3:
         peak[high], peak[low] = max(peak[high], value), max(peak[low], -value)
-        away = value - own.mean[feature, measure]
-        own.mean[feature, measure] += weight * away
-        own.deviation[feature, measure] += weight * (abs(away) * (weight < 1.0) - own.deviation[feature, measure])
+        away = value - own.mean[measure, feature]
+        own.mean[measure, feature] += weight * away
+        own.deviation[measure, feature] += weight * (abs(away) * (weight < 1.0) - own.deviation[measure, feature])
         return
     for bound in (high, low):
         signed = -value if bound & 1 else value
