@@ -6,6 +6,7 @@ import numpy as np
 
 from nougat_worker.detection.alarms.episode import is_still_above
 from nougat_worker.detection.memory.envelopes import is_out, width_of
+from nougat_worker.detection.memory.leaps import has_held, is_hidden_leap, is_rare_leap
 from nougat_worker.detection.memory.levels import SETTLING
 from nougat_worker.detection.memory.measures import (
     FIRST_LONG,
@@ -17,15 +18,16 @@ from nougat_worker.detection.memory.measures import (
     STEP,
     TYPES,
 )
-from nougat_worker.detection.memory.watcher import PAIR_WITHIN, STAY, UNSEEN
+from nougat_worker.detection.memory.shift import shift_of
+from nougat_worker.detection.memory.watcher import BACK, MOVE, PAIR_WITHIN, STAY, UNSEEN
 from nougat_worker.detection.prepare.cycle import SETTLED_ROUNDS
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import Split, copy_rows
 from nougat_worker.native.blocks import Floats
 
+_LEAD = 8  # rows
 NOISIER = (2 * (FIRST_LONG + ROUGHNESS), 2 * (FIRST_LONG + 3 + ROUGHNESS))  # the bounds of the two shorter lengths
-MOVE = UNSEEN + 1  # in place of a bound: a switch of level that NOUGAT's verdict showed to be news
 
 
 def describe_finding(key: Key, plan: Plan) -> Split:
@@ -40,6 +42,10 @@ def describe_finding(key: Key, plan: Plan) -> Split:
         length = key.stays.length.item(feature) + 1
         incident.before, incident.usual = length, key.stays.record.item(feature)
         return Split(start, max(stop - length, earliest), stop)
+    if bound == BACK:
+        incident.before, incident.value, incident.usual = key.absence.wait, key.absence.low, key.absence.high
+        incident.is_record = key.absence.is_new_inside
+        return Split(start, max(stop - key.absence.wait, earliest), stop)
     if bound == UNSEEN:
         incident.before = incident.usual = key.levels.nearest.item(feature)
         earliest = max(earliest, stop - 3 * SETTLING) - start
@@ -51,6 +57,9 @@ def describe_finding(key: Key, plan: Plan) -> Split:
     earliest = max(earliest, stop - reach) - start
     if measure == RAW:
         change = min(earliest + int(np.argmax(sign * series[earliest:])), len(series) - 2)
+    elif measure < FIRST_LONG:  # older rows may be from elsewhere in a cycle
+        first = max(earliest - _LEAD, 0)
+        change = first + _best_split(sign * series[first:], earliest - first)
     else:
         changes = np.abs(np.diff(series, prepend=series[0]))
         change = _best_split(sign * (changes if type_ == ROUGHNESS else series), earliest)
@@ -100,6 +109,8 @@ def refined(key: Key, plan: Plan, split: Split) -> Split:
     if incident.bound >= STAY or TYPES[incident.bound >> 1] == ROUGHNESS:
         return split
     series = _series(key, incident.feature, split.start, split.stop) * (-1 if incident.bound & 1 else 1)
+    if not plan.filter > 1 and shift_of(incident.feature, series, split.change - split.start, False).leap:
+        return split
     earliest, latest = max(split.change - plan.test - split.start, 1), incident.raised_row + plan.filter // 2 - 1
     return split._replace(change=split.start + _best_split(series, earliest, latest - split.start))
 
@@ -108,11 +119,11 @@ def has_lasted(key: Key, plan: Plan) -> bool:
     incident, stop = key.incident, key.rows.count
     if incident.bound == STAY:
         return key.stays.length.size > 0 and key.stays.length.item(incident.feature) >= stop - incident.raised_row
+    if incident.bound >= MOVE or (not plan.bins and _has_held_its_leap(key, plan)):
+        return True
     if incident.bound == UNSEEN:
         now = float(np.median(_series(key, incident.feature, stop - 8, stop)))
         return abs(now - incident.value) < abs(incident.usual - incident.value) / 2
-    if incident.bound == MOVE:
-        return True
     measure, sign = incident.bound >> 1, -1 if incident.bound & 1 else 1
     rows = min(max(plan.test // 4, 4, int(LENGTHS[measure])), stop - incident.change_row, plan.ring - 2)
     recent = _series(key, incident.feature, stop - rows - 2, stop)
@@ -132,6 +143,15 @@ def has_lasted(key: Key, plan: Plan) -> bool:
         return True  # mixed in among ordinary values
     is_there_now = sign * (medians.item(-1) - (incident.before + incident.lasting_beyond) / 2) > 0
     return bool(is_there_now and sign * (float(np.median(medians)) - incident.lasting_beyond) > 0)
+
+
+def _has_held_its_leap(key: Key, plan: Plan) -> bool:
+    incident = key.incident
+    start = max(incident.origin_row, key.rows.count - plan.ring)
+    series, change = _series(key, incident.feature, start, key.rows.count), incident.change_row - start
+    shift = shift_of(incident.feature, series, max(change, 1), False)
+    is_telling = change > 0 and is_hidden_leap(key, shift) and (incident.ends or is_rare_leap(key, shift))
+    return bool(is_telling and has_held(series[change:], shift.leap))
 
 
 def is_noisier_than_ever(key: Key, plan: Plan, feature: int) -> bool:

@@ -23,8 +23,10 @@ from nougat_worker.detection.alarms.phases import (
 from nougat_worker.detection.alarms.reporter import Features, Outcome, Reporter
 from nougat_worker.detection.alarms.routine import Triage, Verdict
 from nougat_worker.detection.bursts.state import BURST_IS_ALARMED, HIDDEN
-from nougat_worker.detection.memory.departures import await_again, note_departure
-from nougat_worker.detection.memory.watcher import STAY
+from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.memory.absence import follow_departure
+from nougat_worker.detection.memory.departures import await_again, note_departure, take_departure
+from nougat_worker.detection.memory.watcher import BACK, MOVE, STAY, UNSEEN
 from nougat_worker.detection.nougat.method import Method
 from nougat_worker.detection.results import Alarm
 from nougat_worker.detection.state.key import Key
@@ -50,7 +52,7 @@ class Lifecycle:
         if events & JUDGE:
             yield from self._judge_episode()
         if events & EXTREME:
-            yield from self._raise_extreme()
+            yield from self._raise_return() if self._key.memory.found_bound == BACK else self._raise_extreme()
         if events & RAISE:
             yield from self._begin_episode()
 
@@ -115,7 +117,7 @@ class Lifecycle:
         incident.is_routine = incident.is_waived = incident.ends = 0
         self._episode.end(lasting)
         if verdict.news is not None:
-            incident.feature, incident.bound = verdict.news, extremes.MOVE
+            incident.feature, incident.bound = verdict.news, MOVE
             self._accept(verdict, triage)
             yield self._open_incident(split, is_extreme=False)
 
@@ -132,11 +134,23 @@ class Lifecycle:
         if triage.is_aftermath() or self._belongs_to_a_burst(split, leeway):
             return
         undone = triage.undone()
+        if not undone and triage.is_trace_of_a_return():
+            return
         if has_episode:
             yield self._report_episode(self._stop, "unknown")[0]
             incident.is_muted = True
         self._accept(Verdict(incident.feature, ends=undone.id if undone else None), triage)
         yield self._open_incident(split, is_extreme=True)
+
+    def _raise_return(self) -> Iterator[Alarm]:
+        """The memory asks again at each row, so it can wait for an episode or an alarm to end."""
+        key, incident = self._key, self._incident
+        if incident.is_open or key.alarm.phase != WATCHING or key.burst.phase == BURST_IS_ALARMED:
+            return
+        if take_departure(key, key.absence.id):
+            incident.ends = key.absence.id + 1
+            yield self._open_incident(extremes.describe_finding(key, self._plan), is_extreme=False)
+        key.absence.wait = 0
 
     def _accept(self, verdict: Verdict, triage: Triage) -> None:
         key, incident = self._key, self._incident
@@ -154,6 +168,8 @@ class Lifecycle:
         incident.id, began = key.stream.samples - 1, self._reporter.beginning(split)
         if incident.bound == STAY:  # it may be longer than the ring
             began = key.stays.since_sample.item(incident.feature), key.stays.since_time.item(incident.feature)
+        elif incident.bound == BACK:
+            began = key.absence.seen_sample, key.absence.seen_time
         incident.change_sample, incident.change_time = began
         return self._reporter.of_incident(split, None)
 
@@ -170,8 +186,17 @@ class Lifecycle:
     def _note_outcome(self, alarm: Alarm, triage: Triage) -> None:
         if self._plan.remembers and alarm.ends is None and alarm.outcome == "lasting":
             note_departure(self._key, alarm.id, triage.shift(triage.moved[0]))
+            self._follow(alarm.id, triage.moved[0])
         elif self._plan.remembers and alarm.ends is not None and alarm.outcome != "lasting":
             await_again(self._key, alarm.ends)
+
+    def _follow(self, alarm_id: int, feature: int) -> None:
+        incident, plateau = self._incident, None
+        if incident.is_open and incident.bound == UNSEEN:
+            reach = abs(incident.value - incident.usual) / 2
+            plateau = incident.value - reach, incident.value + reach
+        if self._plan.kinds[feature] != CATEGORY and not self._plan.bins:
+            follow_departure(self._key, self._plan, alarm_id, feature, plateau)
 
     def _incident_split(self, stop: int) -> Split:
         start = max(self._incident.origin_row, self._stop - self._plan.ring)

@@ -70,7 +70,7 @@ def is_sound(key: Key, plan: Plan) -> bool:
     if own.is_open and not (
         0 <= own.origin_row < own.change_row < own.raised_row <= rows < own.judge_row <= own.raised_row + 2 * test
         and 0 <= own.feature < plan.features
-        and 0 <= own.bound <= 2 * MEASURES + 2
+        and 0 <= own.bound <= 2 * MEASURES + 3
     ):
         return False
     if alarm.phase == WARMING:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nougat_worker.detection.alarms import summaries
 from nougat_worker.detection.alarms.explanation import explain
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
-from nougat_worker.detection.memory.watcher import UNSEEN
+from nougat_worker.detection.memory.watcher import MOVE
 from nougat_worker.detection.prepare.cycle import bins_of_rows
 from nougat_worker.detection.prepare.preparation import undo_log
 from nougat_worker.detection.results import Alarm, FeatureChange, NumberSummary, Wording
@@ -55,7 +55,7 @@ class Reporter:
         plan, incident = self._plan, self._key.incident
         feature = incident.feature
         features = self.explain(split, self._key.rows.values, feature)
-        if incident.bound > UNSEEN or plan.bins:
+        if incident.bound == MOVE or plan.bins:
             wording = summaries.of_change(features[0], self._shows_cycle(split))
         else:
             shown, kind = functools.partial(self._shown, feature), plan.kinds[feature]

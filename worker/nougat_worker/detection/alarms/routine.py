@@ -7,9 +7,11 @@ from nougat_worker.detection.alarms import extremes
 from nougat_worker.detection.bursts.pace import seconds_between
 from nougat_worker.detection.bursts.state import DAY
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
+from nougat_worker.detection.memory.absence import is_carried_along, is_heading_home
 from nougat_worker.detection.memory.departures import Return, forget_departures_like, rows_since_leaving, take_return
 from nougat_worker.detection.memory.envelopes import is_out
 from nougat_worker.detection.memory.levels import remember_level
+from nougat_worker.detection.memory.measures import FIRST_LONG, SHORT_LEVEL, STEP, TYPES
 from nougat_worker.detection.memory.repeats import (
     count_repeat,
     cycles_within_the_window,
@@ -21,6 +23,7 @@ from nougat_worker.detection.memory.repeats import (
     repeats_of,
 )
 from nougat_worker.detection.memory.shift import Shift, shift_of
+from nougat_worker.detection.memory.watcher import STAY, UNSEEN
 from nougat_worker.detection.results import FeatureChange, NumberSummary
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
@@ -75,6 +78,9 @@ class Triage:
         key, plan, incident = self._key, self._plan, self._key.incident
         since, is_gradual = rows_since_leaving(key, plan, incident.feature), extremes.is_gradual(incident.bound)
         accepted_at = key.envelopes.accepted_at.item(incident.feature)
+        is_level = incident.bound >> 1 == SHORT_LEVEL or incident.bound == UNSEEN
+        if is_level and is_carried_along(key, incident.feature, incident.value):
+            return True
         if accepted_at and key.memory.count - accepted_at <= 2 * plan.reference:
             return is_gradual or extremes.has_been_there(key, plan, self._split, plan.ring, leeway=0.25)
         if incident.bound in extremes.NOISIER:
@@ -84,6 +90,12 @@ class Triage:
         if self._is_noisy(incident.feature):
             return extremes.has_been_there(key, plan, self._split, plan.ring, leeway=0.5)
         return since is not None and extremes.has_been_there(key, plan, self._split, since + plan.test, leeway=0)
+
+    def is_trace_of_a_return(self) -> bool:
+        """A long step back, which is reported as a return once the feature has stayed away for a turn."""
+        bound = self._key.incident.bound
+        is_long_step = 2 * FIRST_LONG <= bound < STAY and TYPES[bound >> 1] == STEP
+        return bool(is_long_step) and is_heading_home(self._key, self._key.incident.feature, -1 if bound & 1 else 1)
 
     def _is_noisy(self, feature: int) -> bool:
         """Since its last alarm."""

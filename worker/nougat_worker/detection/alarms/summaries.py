@@ -7,7 +7,7 @@ import numpy as np
 from nougat_worker.detection.alarms.phases import Incident
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.measures import FIRST_LONG, LENGTHS, RAW, ROUGHNESS, STEP, TYPES
-from nougat_worker.detection.memory.watcher import PAIR_WITHIN, STAY, UNSEEN
+from nougat_worker.detection.memory.watcher import BACK, PAIR_WITHIN, STAY, UNSEEN
 from nougat_worker.detection.results import CategorySummary, FeatureChange, NumberSummary, Wording
 from nougat_worker.native.blocks import Floats
 
@@ -45,6 +45,10 @@ def of_extreme(incident: Incident, shown: Callable[[float], float], is_category:
         usual = f"; before, {incident.usual:.0f} at most" if incident.usual else ", and was never there before"
         text = f"{{name}} has stayed at {value} for {incident.before:.0f} samples{usual}"
         return Wording(text, feature, int(incident.value) if is_category else 0)
+    if incident.bound == BACK:
+        low, high = _told_apart(shown(incident.value), shown(incident.usual))
+        where = f"away from {low} to {high}" if incident.is_record else f"between {low} and {high}"
+        return Wording(f"{{name}} has stayed {where} for {incident.before:.0f} samples", feature)
     before, value, usual = _told_apart(*map(shown, (incident.before, incident.value, incident.usual)))
     if incident.bound == UNSEEN:
         return Wording(

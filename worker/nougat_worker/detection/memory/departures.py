@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from nougat_worker.detection.memory.measures import MemoryPart
+import numpy as np
+
+from nougat_worker.detection.memory.leaps import ALIKE, is_hidden_leap, is_leap_back, is_rare_leap
+from nougat_worker.detection.memory.measures import SHORT_LEVEL, MemoryPart
 from nougat_worker.detection.memory.shift import Shift, Stretch
 from nougat_worker.detection.results import RETURNS_AWAITED
 from nougat_worker.native.blocks import floats, integers
@@ -24,6 +27,9 @@ class Departures(MemoryPart):
     id = integers(RETURNS_AWAITED)
     feature = integers(RETURNS_AWAITED)
     shift = floats(RETURNS_AWAITED, 5)  # the level and spread before, the same after, and a category's code
+    leap = floats(RETURNS_AWAITED)  # if it left by a rare one
+    is_hidden = integers(RETURNS_AWAITED)  # that leap, by everyday moves
+    home = floats(RETURNS_AWAITED, 2)  # the lowest and the highest level until then
 
 
 class Return(NamedTuple):
@@ -31,11 +37,28 @@ class Return(NamedTuple):
     shift: Shift
 
 
+def home_of(key: Key, feature: int) -> tuple[float, float]:
+    return -key.envelopes.edge.item(2 * SHORT_LEVEL + 1, feature), key.envelopes.edge.item(2 * SHORT_LEVEL, feature)
+
+
+def latest_place(key: Key) -> int:
+    return (key.departures.count - 1) % RETURNS_AWAITED
+
+
+def is_at_home(key: Key, place: int, level: float) -> bool:
+    """Of a departure by a leap."""
+    (low, high), leeway = key.departures.home[place].tolist(), ALIKE * abs(key.departures.leap.item(place))
+    return bool(leeway and low - leeway < level < high + leeway)
+
+
 def note_departure(key: Key, alarm_id: int, shift: Shift) -> None:
     own = key.departures
     place, own.count = own.count % RETURNS_AWAITED, own.count % 2**32 + 1
     own.is_awaited[place], own.id[place], own.feature[place] = True, alarm_id, shift.feature
     own.shift[place] = (*shift.before, *shift.after, shift.code or 0.0)
+    own.leap[place] = shift.leap * is_rare_leap(key, shift)
+    own.is_hidden[place] = own.leap[place] and is_hidden_leap(key, shift)
+    own.home[place] = home_of(key, shift.feature)
     own.left_at[shift.feature] = key.memory.count
 
 
@@ -54,10 +77,20 @@ def take_return(key: Key, moved: list[int], shift_of: Callable[[int, float], Shi
             continue
         *numbers, code = own.shift[place].tolist()
         now = shift_of(own.feature.item(place), code)
-        if _undoes(now, Stretch(*numbers[:2]), Stretch(*numbers[2:])):
+        has_leapt_home = is_leap_back(now.leap, own.leap.item(place)) and is_at_home(key, place, now.landing)
+        do_levels_tell = not own.is_hidden[place] or now.leap
+        if has_leapt_home or (do_levels_tell and _undoes(now, Stretch(*numbers[:2]), Stretch(*numbers[2:]))):
             own.is_awaited[place], own.left_at[now.feature] = False, 0
             return Return(own.id.item(place), now)
     return None
+
+
+def take_departure(key: Key, alarm_id: int) -> bool:
+    """Whether its return was still awaited."""
+    own = key.departures
+    places = np.flatnonzero((own.id == alarm_id) & (own.is_awaited != 0))
+    own.is_awaited[places] = own.left_at[own.feature[places]] = 0
+    return len(places) > 0
 
 
 def await_again(key: Key, alarm_id: int) -> None:
@@ -77,9 +110,7 @@ def _undoes(now: Shift, home: Stretch, away: Stretch) -> bool:
     move, off = away.level - home.level, abs(now.after.level - home.level)
     if abs(move) > 0.5 * max(home.spread, away.spread):
         is_back = off < min(0.5 * abs(move), 2 * home.spread + 0.1 * abs(move)) and now.move / move < -0.25
-        is_back &= now.after.spread < 2 * home.spread + 0.1 * abs(move)  # and not a lull in a mixture of both
-        # A cycle has moved on meanwhile, so the same jump backwards is a return too.
-        return is_back or (abs(move) > 2 * home.spread > 0 and abs(now.jump + move) < 0.25 * abs(move))
+        return is_back and now.after.spread < 2 * home.spread + 0.1 * abs(move)  # and not a lull in a mixture of both
     if max(home.spread, away.spread) <= _LEAST_WIDENING * min(home.spread, away.spread):
         return False
     widening = away.spread - home.spread

@@ -59,6 +59,7 @@ _ADRIFT_MARGIN = 6.0  # of a level that has never swung back, since it may yet g
 LEAP = 0.7  # a short step as large as this is no drift
 _LEAST_SHARE = np.array([0.02, 0.1, 0.2])  # by type; of the range of the feature's level
 _MODEST = np.array([0.75, 1.25, 1.25])  # by type; a step across the whole range, as at a wrap, is modest
+_ROUNDING = 1e-12  # of a level
 _LOOKS = 30.0  # the budget is shared by about so many bounds
 
 
@@ -140,11 +141,10 @@ def set_limits(key: Key, plan: Plan, feature: int, measure: int, has_leapt: bool
     if type_ == LEVEL:
         adrift = _ADRIFT_MARGIN / (1.0 + key.habits.swings[feature])
         least = max(least, width * (min(adrift, LEAP) if has_leapt else adrift))
-    count = one_count_of(key, plan, feature)
+    count = max(one_count_of(key, plan, feature), _ROUNDING * abs(own.mean[SHORT_LEVEL, feature]))
     least = max(
         caution * max(least, _range_of(key, feature, type_) * _LEAST_SHARE[type_]),
         0.5 * math.sqrt(count) if type_ == ROUGHNESS else 1.5 * count,
-        0.0 if type_ == ROUGHNESS else 1e-12 * abs(own.mean[SHORT_LEVEL, feature]),  # rounding
     )
 
     # Records alone say little of a normal tail, which is so thin that they keep being broken by a small margin.

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 REMEMBERED_SWINGS, _REMEMBERED_ROWS = 2**18, 4096  # rows
 ADRIFT_SWINGS = 8  # with fewer, a level may be drifting and not swinging
+FINE = 0.25  # of the range of a feature's level
 _SURE = 3.0  # standard errors
 
 
@@ -46,7 +47,9 @@ def follow_habits(key: Key, feature: int, value: float, previous: float, median:
     step = abs(value - previous)
     if 0.0 < step < 1.25 * own.one_count[feature] or not own.one_count[feature]:
         if step < 0.75 * own.one_count[feature] or not own.one_count[feature]:
-            own.one_count[feature], own.one_counts[feature] = step, 0
+            edge = key.envelopes.edge[2 * SHORT_LEVEL :, feature]
+            was_fine = own.one_count[feature] < FINE * (edge[0] + edge[1])  # and so no switch between a few modes
+            own.one_count[feature], own.one_counts[feature] = step, own.one_counts[feature] * was_fine
         own.one_counts[feature] += step > 0.0
 
 

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from nougat_worker.detection.memory.absence import is_carried_along
 from nougat_worker.detection.memory.envelopes import RESTLESS
 from nougat_worker.detection.memory.habits import looks_independent
 from nougat_worker.detection.memory.levels import distance_from_known
-from nougat_worker.detection.memory.measures import FIRST_LONG, LENGTHS, LEVEL, SHORT_LEVEL, STEP, TYPES, MemoryPart
+from nougat_worker.detection.memory.measures import FIRST_LONG, LENGTHS, LEVEL, SHORT_LEVEL, SHORT_STEP, STEP, TYPES, MemoryPart
 from nougat_worker.detection.memory.shift import Shift
 from nougat_worker.native.blocks import floats, integers
 
@@ -36,9 +37,15 @@ def is_new_level(key: Key, plan: Plan, shift: Shift) -> bool:
         return False
     if shift.code is not None:
         return shift.before.level == 0 and distance_from_known(key, feature, shift.code) > 0
+    if is_carried_along(key, feature, shift.after.level) and _is_usual_step(key, shift):
+        return False
     one_count = habits.one_count[feature] if habits.one_counts[feature] > plan.routine_after else 0.0
     distance = min(distance_from_known(key, feature, shift.after.level), abs(shift.move))
     return bool(distance > max(shift.spread, 1.5 * one_count, 0.25 * abs(shift.move)))
+
+
+def _is_usual_step(key: Key, shift: Shift) -> bool:
+    return abs(shift.jump) < 1.25 * float(key.envelopes.edge.item(2 * SHORT_STEP + (shift.jump < 0), shift.feature))
 
 
 def is_everyday(key: Key, plan: Plan, shift: Shift) -> bool:

@@ -9,6 +9,7 @@ from nougat_worker.native.blocks import Floats
 
 _EDGE_ROWS = 8
 _CLEAR_CUT = 2.0  # spreads
+_ABRUPT = 4.0  # usual steps
 
 
 class Stretch(NamedTuple):
@@ -24,6 +25,8 @@ class Shift(NamedTuple):
     after: Stretch
     jump: float  # between the few rows on either side of the change
     code: float | None = None
+    leap: float = 0.0  # within three rows, if that is far more than in the rows around
+    landing: float = 0.0  # the level just after that
 
     @property
     def move(self) -> float:
@@ -49,7 +52,16 @@ def shift_of(feature: int, series: Floats, split: int, is_category: bool, code: 
         series = (series == code).astype(float)
     stretch = _share if is_category else _stretch
     near = stretch(series[max(split - _EDGE_ROWS, 0) : split]), stretch(series[split : split + _EDGE_ROWS])
-    return Shift(feature, stretch(series[:split]), stretch(series[split:]), near[1].level - near[0].level, code)
+    shift = Shift(feature, stretch(series[:split]), stretch(series[split:]), near[1].level - near[0].level, code)
+    return shift if is_category else _with_leap(shift, series[:split][-2 * _EDGE_ROWS :], series[split:][:_EDGE_ROWS])
+
+
+def _with_leap(shift: Shift, before: Floats, after: Floats) -> Shift:
+    steps = np.abs(np.concatenate([each[3:] - each[:-3] for each in (before, after)]))
+    landing = _stretch(after[:3]).level
+    leap = landing - _stretch(before[-3:]).level
+    is_abrupt = len(steps) and abs(leap) > _ABRUPT * _stretch(steps).level
+    return shift._replace(leap=leap, landing=landing) if is_abrupt else shift
 
 
 def _stretch(values: Floats) -> Stretch:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.envelopes import width_of
-from nougat_worker.detection.memory.habits import one_count_of
+from nougat_worker.detection.memory.habits import FINE, one_count_of
 from nougat_worker.detection.memory.measures import SHORT_LEVEL, MemoryPart
 from nougat_worker.native.blocks import floats, integers
 from nougat_worker.native.compiler import compiled, inlined
@@ -55,7 +55,7 @@ def _note_stay(key: Key, feature: int, value: float, length: int) -> None:
 def _allow(key: Key, plan: Plan, feature: int, value: float, shortest: int) -> None:
     """Stays have about an exponential tail, so the longest grows with the logarithm of their number."""
     own, count = key.stays, one_count_of(key, plan, feature)
-    is_fine = plan.kinds[feature] != CATEGORY and count < 0.25 * width_of(key, feature, SHORT_LEVEL)
+    is_fine = plan.kinds[feature] != CATEGORY and count < FINE * width_of(key, feature, SHORT_LEVEL)
     near = 1.5 * count if is_fine else 0.0
     is_rest, least, most = False, own.longest[feature, 0], 0
     for at in range(_RESTS):

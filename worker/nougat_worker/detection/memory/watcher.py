@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from nougat_worker.detection.alarms.phases import WARMING
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory import envelopes, levels
+from nougat_worker.detection.memory.absence import has_stayed_away
 from nougat_worker.detection.memory.envelopes import BOUNDS, LEAP, NEVER, is_out, width_of
 from nougat_worker.detection.memory.habits import ADRIFT_SWINGS, REMEMBERED_SWINGS, follow_habits, looks_independent
 from nougat_worker.detection.memory.measures import (
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from nougat_worker.detection.state.key import Key
     from nougat_worker.detection.state.plan import Plan
 
-STAY, UNSEEN = BOUNDS, BOUNDS + 1  # in place of a bound
+STAY, UNSEEN, MOVE, BACK = range(BOUNDS, BOUNDS + 4)  # in place of a bound; MOVE is a switch that NOUGAT found
 _YOUNGEST = 128  # rows
 PAIR_WITHIN = 64  # rows
 _RANKED_BELOW = 256  # a mean of fewer independent values is as heavy-tailed as they are
@@ -243,6 +244,8 @@ def watch(key: Key, plan: Plan) -> bool:
         if has_stayed_too_long(key, plan, feature, value, previous, second):
             _report(key, plan, feature, STAY, value, key.stays.length[feature] + 8 - plan.test)
 
+    if key.absence.wait and has_stayed_away(key, newest) and own.found_bound < 0:
+        own.found_feature, own.found_bound = key.absence.feature, BACK
     if own.count >= key.envelopes.review_at:
         envelopes.review(key, plan, _is_armed(key))
     elif key.envelopes.asked != plan.false_alarm_every:
@@ -259,4 +262,5 @@ def _before(plan: Plan, place: int, rows: int) -> int:
 
 @compiled
 def is_sound(key: Key) -> bool:
-    return 0 <= key.memory.count <= key.rows.count and levels.is_sound(key)
+    is_followed_soundly = not key.absence.wait or 0 <= key.absence.feature < len(key.levels.used)
+    return 0 <= key.memory.count <= key.rows.count and is_followed_soundly and levels.is_sound(key)

@@ -2,6 +2,7 @@
 
 from nougat_worker.detection.alarms.phases import AlarmState, Incident
 from nougat_worker.detection.bursts.state import Burst, Bursts, Latest
+from nougat_worker.detection.memory.absence import Absence
 from nougat_worker.detection.memory.departures import Departures
 from nougat_worker.detection.memory.envelopes import Envelopes
 from nougat_worker.detection.memory.habits import Habits
@@ -56,6 +57,7 @@ class Key(Part):
     levels: Levels
     repeats: Repeats
     departures: Departures
+    absence: Absence
     latest: Latest
 
 
