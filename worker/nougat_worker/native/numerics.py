@@ -43,6 +43,11 @@ def clip(value: float, limit: float) -> float:
 
 
 @inlined
+def middle(one: float, other: float, third: float) -> float:
+    return max(min(one, other), min(max(one, other), third))
+
+
+@inlined
 def padded(count: int) -> int:
     """The count, rounded up to whole vectors."""
     return (count + LANES - 1) & -LANES
@@ -83,7 +88,7 @@ def select(values: Floats, count: int, rank: int) -> float:
     low, high = 0, count
     while high - low > 1:
         a, b, c = values[low], values[(low + high) >> 1], values[high - 1]
-        pivot: float = max(min(a, b), min(max(a, b), c))
+        pivot: float = middle(a, b, c)
         below = low
         for at in range(low, high):  # no branch on the data: it would be mispredicted half the time
             value = values[at]

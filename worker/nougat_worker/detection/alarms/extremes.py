@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from nougat_worker.detection.alarms.episode import is_still_above
-from nougat_worker.detection.memory.envelopes import is_out, width_of
+from nougat_worker.detection.memory.envelopes import home_of, is_out, width_of
 from nougat_worker.detection.memory.leaps import has_held, is_hidden_leap, is_rare_leap
-from nougat_worker.detection.memory.levels import SETTLING
+from nougat_worker.detection.memory.levels import SETTLING, distance_from_known
 from nougat_worker.detection.memory.measures import (
     FIRST_LONG,
     LARGEST,
@@ -15,6 +15,7 @@ from nougat_worker.detection.memory.measures import (
     RAW,
     ROUGHNESS,
     SHORT_LEVEL,
+    SHORT_STEP,
     STEP,
     TYPES,
 )
@@ -27,6 +28,7 @@ from nougat_worker.detection.state.rows import Split, copy_rows
 from nougat_worker.native.blocks import Floats
 
 _LEAD = 8  # rows
+_DWARFING = 4.0
 NOISIER = (2 * (FIRST_LONG + ROUGHNESS), 2 * (FIRST_LONG + 3 + ROUGHNESS))  # the bounds of the two shorter lengths
 
 
@@ -35,6 +37,7 @@ def describe_finding(key: Key, plan: Plan) -> Split:
     incident, memory, stop = key.incident, key.memory, key.rows.count
     feature, bound, value = memory.found_feature, memory.found_bound, memory.found_value
     incident.feature, incident.bound, incident.value, incident.is_record = feature, bound, value, False
+    incident.lowest, incident.highest = home_of(key, feature)
     start = max(stop - plan.test - key.windows.reference, stop - plan.ring + 1)
     earliest = max(start + 2, stop - 5 * plan.test // 2)  # so that rows from before it outlast the alarm
     series = _series(key, feature, start, stop)
@@ -43,7 +46,7 @@ def describe_finding(key: Key, plan: Plan) -> Split:
         incident.before, incident.usual = length, key.stays.record.item(feature)
         return Split(start, max(stop - length, earliest), stop)
     if bound == BACK:
-        incident.before, incident.value, incident.usual = key.absence.wait, key.absence.low, key.absence.high
+        incident.before, incident.lowest, incident.highest = key.absence.wait, key.absence.low, key.absence.high
         incident.is_record = key.absence.is_new_inside
         return Split(start, max(stop - key.absence.wait, earliest), stop)
     if bound == UNSEEN:
@@ -92,6 +95,14 @@ def is_the_cycles_own(key: Key, plan: Plan) -> bool:
     return excess < width_of(key, feature, bound >> 1)
 
 
+def dwarfs_the_latest_rows(key: Key, plan: Plan) -> bool:
+    """Whether what the memory has found is a leap far beyond all that the feature has done lately, fault and all."""
+    stop = key.rows.count
+    series = _series(key, key.memory.found_feature, max(stop - plan.ring, 0), stop)
+    is_short = SHORT_LEVEL <= key.memory.found_bound >> 1 <= SHORT_STEP
+    return bool(is_short and abs(np.median(series[-3:]) - np.median(series[-8:-5])) > _DWARFING * np.ptp(series[:-5]))
+
+
 def has_been_there(key: Key, plan: Plan, split: Split, rows: int, leeway: float) -> bool:
     """Whether what a short measure found is among the latest `rows` before it, or within `leeway` of their range."""
     incident = key.incident
@@ -123,7 +134,8 @@ def has_lasted(key: Key, plan: Plan) -> bool:
         return True
     if incident.bound == UNSEEN:
         now = float(np.median(_series(key, incident.feature, stop - 8, stop)))
-        return abs(now - incident.value) < abs(incident.usual - incident.value) / 2
+        reach = abs(incident.usual - incident.value) / 2
+        return abs(now - incident.value) < reach or distance_from_known(key, incident.feature, now) > reach
     measure, sign = incident.bound >> 1, -1 if incident.bound & 1 else 1
     rows = min(max(plan.test // 4, 4, int(LENGTHS[measure])), stop - incident.change_row, plan.ring - 2)
     recent = _series(key, incident.feature, stop - rows - 2, stop)

@@ -26,6 +26,8 @@ from nougat_worker.detection.bursts.state import BURST_IS_ALARMED, HIDDEN
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.absence import follow_departure
 from nougat_worker.detection.memory.departures import await_again, note_departure, take_departure
+from nougat_worker.detection.memory.envelopes import home_of
+from nougat_worker.detection.memory.shift import Shift
 from nougat_worker.detection.memory.watcher import BACK, MOVE, STAY, UNSEEN
 from nougat_worker.detection.nougat.method import Method
 from nougat_worker.detection.results import Alarm
@@ -58,14 +60,10 @@ class Lifecycle:
 
     def admit_burst(self, raised: Alarm) -> Iterator[Alarm]:
         """An alarm that came since the burst began is for the same fault. An older one gives way."""
-        key, incident = self._key, self._incident
-        if ended := self.abandon():
-            if ended.severity != "routine" and ended.id >= raised.change_sample:
-                key.burst.phase = HIDDEN
-                return
-            yield ended
-            incident.is_muted = key.alarm.phase == ALARMED
-            incident.is_open = incident.is_routine = incident.is_waived = incident.ends = 0
+        if (ended := self.abandon()) and ended.severity != "routine" and ended.id >= raised.change_sample:
+            self._key.burst.phase = HIDDEN
+            return
+        yield from self._cut_short()
         yield raised
 
     @property
@@ -79,6 +77,13 @@ class Lifecycle:
         if self._incident.is_open:
             return self._reporter.of_incident(self._incident_split(self._stop), "unknown")
         return self._report_episode(self._stop, "unknown")[0]
+
+    def _cut_short(self) -> Iterator[Alarm]:
+        if ended := self.abandon():
+            yield ended
+            incident = self._incident
+            incident.is_muted = self._key.alarm.phase == ALARMED
+            incident.is_open = incident.is_routine = incident.is_waived = incident.ends = 0
 
     def _belongs_to_a_burst(self, split: Split, leeway: int) -> bool:
         """Its start and its end are changes too, and it stays in the windows for a while."""
@@ -123,23 +128,28 @@ class Lifecycle:
 
     def _raise_extreme(self) -> Iterator[Alarm]:
         key, incident = self._key, self._incident
-        has_episode = key.alarm.phase == ALARMED and not incident.is_muted
-        if incident.is_open or (has_episode and not incident.is_routine) or key.alarm.phase == WARMING:
+        if key.alarm.phase == WARMING or extremes.is_the_cycles_own(key, self._plan):
             return
-        if extremes.is_the_cycles_own(key, self._plan):
-            return
+        is_told = self.has_open_alarm and not incident.is_routine
+        if is_told or 0 < key.memory.count - key.memory.alarmed_at <= self._plan.test < key.memory.count:
+            is_other_feature = incident.is_open and incident.is_extreme and incident.feature != key.memory.found_feature
+            if is_other_feature or not extremes.dwarfs_the_latest_rows(key, self._plan):
+                return
+            yield from self._cut_short()
         split = extremes.describe_finding(key, self._plan)
         triage = Triage(key, self._plan, split, self._reporter.explain(split, key.rows.values, incident.feature))
         leeway = self._plan.ring if extremes.is_gradual(incident.bound) else 0
         if triage.is_aftermath() or self._belongs_to_a_burst(split, leeway):
             return
         undone = triage.undone()
-        if not undone and triage.is_trace_of_a_return():
-            return
-        if has_episode:
-            yield self._report_episode(self._stop, "unknown")[0]
-            incident.is_muted = True
-        self._accept(Verdict(incident.feature, ends=undone.id if undone else None), triage)
+        ends = undone.id if undone else None
+        if not undone and triage.is_step_home():
+            if extremes.is_gradual(incident.bound):
+                key.memory.was_return = True  # which is reported once the feature has stayed home for a turn
+                return
+            ends = key.absence.id if take_departure(key, key.absence.id) else None
+        yield from self._cut_short()
+        self._accept(Verdict(incident.feature, ends=ends), triage)
         yield self._open_incident(split, is_extreme=True)
 
     def _raise_return(self) -> Iterator[Alarm]:
@@ -185,18 +195,20 @@ class Lifecycle:
 
     def _note_outcome(self, alarm: Alarm, triage: Triage) -> None:
         if self._plan.remembers and alarm.ends is None and alarm.outcome == "lasting":
-            note_departure(self._key, alarm.id, triage.shift(triage.moved[0]))
-            self._follow(alarm.id, triage.moved[0])
+            self._await_return(alarm.id, triage.shift(triage.moved[0]))
         elif self._plan.remembers and alarm.ends is not None and alarm.outcome != "lasting":
             await_again(self._key, alarm.ends)
 
-    def _follow(self, alarm_id: int, feature: int) -> None:
-        incident, plateau = self._incident, None
-        if incident.is_open and incident.bound == UNSEEN:
+    def _await_return(self, alarm_id: int, shift: Shift) -> None:
+        incident, feature, plateau = self._incident, shift.feature, None
+        is_found = incident.is_open and incident.is_extreme and incident.feature == feature
+        home = (incident.lowest, incident.highest) if is_found else home_of(self._key, feature)
+        note_departure(self._key, alarm_id, shift, home)
+        if is_found and incident.bound == UNSEEN:
             reach = abs(incident.value - incident.usual) / 2
             plateau = incident.value - reach, incident.value + reach
         if self._plan.kinds[feature] != CATEGORY and not self._plan.bins:
-            follow_departure(self._key, self._plan, alarm_id, feature, plateau)
+            follow_departure(self._key, self._plan, plateau)
 
     def _incident_split(self, stop: int) -> Split:
         start = max(self._incident.origin_row, self._stop - self._plan.ring)

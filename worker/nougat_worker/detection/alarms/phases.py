@@ -53,6 +53,8 @@ class Incident(Part):
     usual: float
     is_record: int
     lasting_beyond: float
+    lowest: float  # the range of the level when it was raised
+    highest: float
 
 
 @inlined

@@ -11,7 +11,7 @@ from nougat_worker.detection.memory.absence import is_carried_along, is_heading_
 from nougat_worker.detection.memory.departures import Return, forget_departures_like, rows_since_leaving, take_return
 from nougat_worker.detection.memory.envelopes import is_out
 from nougat_worker.detection.memory.levels import remember_level
-from nougat_worker.detection.memory.measures import FIRST_LONG, SHORT_LEVEL, STEP, TYPES
+from nougat_worker.detection.memory.measures import SHORT_LEVEL, STEP, TYPES
 from nougat_worker.detection.memory.repeats import (
     count_repeat,
     cycles_within_the_window,
@@ -91,11 +91,11 @@ class Triage:
             return extremes.has_been_there(key, plan, self._split, plan.ring, leeway=0.5)
         return since is not None and extremes.has_been_there(key, plan, self._split, since + plan.test, leeway=0)
 
-    def is_trace_of_a_return(self) -> bool:
-        """A long step back, which is reported as a return once the feature has stayed away for a turn."""
+    def is_step_home(self) -> bool:
+        """Whether what the memory has found is a step back from the latest departure."""
         bound = self._key.incident.bound
-        is_long_step = 2 * FIRST_LONG <= bound < STAY and TYPES[bound >> 1] == STEP
-        return bool(is_long_step) and is_heading_home(self._key, self._key.incident.feature, -1 if bound & 1 else 1)
+        is_step = bound < STAY and TYPES[bound >> 1] == STEP
+        return bool(is_step) and is_heading_home(self._key, self._key.incident.feature, -1 if bound & 1 else 1)
 
     def _is_noisy(self, feature: int) -> bool:
         """Since its last alarm."""

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from nougat_worker.detection.memory.habits import looks_independent
 from nougat_worker.detection.memory.leaps import ALIKE, is_hidden_leap, is_leap_back, is_rare_leap
-from nougat_worker.detection.memory.measures import SHORT_LEVEL, MemoryPart
+from nougat_worker.detection.memory.measures import FIRST_LONG, STEP, MemoryPart
 from nougat_worker.detection.memory.shift import Shift, Stretch
 from nougat_worker.detection.results import RETURNS_AWAITED
 from nougat_worker.native.blocks import floats, integers
@@ -37,10 +38,6 @@ class Return(NamedTuple):
     shift: Shift
 
 
-def home_of(key: Key, feature: int) -> tuple[float, float]:
-    return -key.envelopes.edge.item(2 * SHORT_LEVEL + 1, feature), key.envelopes.edge.item(2 * SHORT_LEVEL, feature)
-
-
 def latest_place(key: Key) -> int:
     return (key.departures.count - 1) % RETURNS_AWAITED
 
@@ -51,14 +48,14 @@ def is_at_home(key: Key, place: int, level: float) -> bool:
     return bool(leeway and low - leeway < level < high + leeway)
 
 
-def note_departure(key: Key, alarm_id: int, shift: Shift) -> None:
+def note_departure(key: Key, alarm_id: int, shift: Shift, home: tuple[float, float]) -> None:
     own = key.departures
     place, own.count = own.count % RETURNS_AWAITED, own.count % 2**32 + 1
     own.is_awaited[place], own.id[place], own.feature[place] = True, alarm_id, shift.feature
     own.shift[place] = (*shift.before, *shift.after, shift.code or 0.0)
     own.leap[place] = shift.leap * is_rare_leap(key, shift)
     own.is_hidden[place] = own.leap[place] and is_hidden_leap(key, shift)
-    own.home[place] = home_of(key, shift.feature)
+    own.home[place] = home
     own.left_at[shift.feature] = key.memory.count
 
 
@@ -78,8 +75,9 @@ def take_return(key: Key, moved: list[int], shift_of: Callable[[int, float], Shi
         *numbers, code = own.shift[place].tolist()
         now = shift_of(own.feature.item(place), code)
         has_leapt_home = is_leap_back(now.leap, own.leap.item(place)) and is_at_home(key, place, now.landing)
-        do_levels_tell = not own.is_hidden[place] or now.leap
-        if has_leapt_home or (do_levels_tell and _undoes(now, Stretch(*numbers[:2]), Stretch(*numbers[2:]))):
+        home, away = Stretch(*numbers[:2]), Stretch(*numbers[2:])
+        do_levels_tell = now.leap or not (own.is_hidden[place] or _is_everyday(key, now.feature, home, away))
+        if has_leapt_home or (do_levels_tell and _undoes(now, home, away)):
             own.is_awaited[place], own.left_at[now.feature] = False, 0
             return Return(own.id.item(place), now)
     return None
@@ -104,6 +102,13 @@ def forget_departures_like(key: Key, routine: Shift) -> None:
     sizes = abs(own.shift[:, 2] - own.shift[:, 0])
     is_like = (own.feature == routine.feature) & (sizes < 1.5 * abs(routine.move)) & (abs(routine.move) < 1.5 * sizes)
     own.is_awaited[is_like & routine.is_switch] = False
+
+
+def _is_everyday(key: Key, feature: int, home: Stretch, away: Stretch) -> bool:
+    """As a young key's first turns of a cycle prove to be."""
+    size = max(abs(away.level - home.level), abs(away.spread - home.spread))
+    usual = key.envelopes.deviation.item(FIRST_LONG + 3 + STEP, feature)
+    return size < 2 * usual and not looks_independent(key, feature)
 
 
 def _undoes(now: Shift, home: Stretch, away: Stretch) -> bool:

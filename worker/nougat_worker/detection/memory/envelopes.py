@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nougat_worker.detection.memory.habits import one_count_of
+from nougat_worker.detection.memory.habits import ADRIFT_SWINGS, one_count_of
 from nougat_worker.detection.memory.measures import (
     LENGTHS,
     LEVEL,
@@ -59,6 +59,7 @@ _ADRIFT_MARGIN = 6.0  # of a level that has never swung back, since it may yet g
 LEAP = 0.7  # a short step as large as this is no drift
 _LEAST_SHARE = np.array([0.02, 0.1, 0.2])  # by type; of the range of the feature's level
 _MODEST = np.array([0.75, 1.25, 1.25])  # by type; a step across the whole range, as at a wrap, is modest
+_NORMAL_WIDTH = 4.5  # deviations; an envelope that is narrower has firm edges, as a cycle does
 _ROUNDING = 1e-12  # of a level
 _LOOKS = 30.0  # the budget is shared by about so many bounds
 
@@ -112,6 +113,11 @@ def width_of(key: Key, feature: int, measure: int) -> float:
     return float(max(edge[2 * measure, feature] + edge[2 * measure + 1, feature], 0.0))
 
 
+def home_of(key: Key, feature: int) -> tuple[float, float]:
+    """The lowest and the highest level that it has learned."""
+    return -key.envelopes.edge.item(2 * SHORT_LEVEL + 1, feature), key.envelopes.edge.item(2 * SHORT_LEVEL, feature)
+
+
 @compiled
 def _range_of(key: Key, feature: int, type_: int) -> float:
     """Of the feature's level, with an excursion that is going on, on the scale of a type of measure."""
@@ -139,7 +145,7 @@ def set_limits(key: Key, plan: Plan, feature: int, measure: int, has_leapt: bool
     caution *= caution
     least = (_SHORT_MARGIN if measure == SHORT_LEVEL else _MARGINS[type_]) * width
     if type_ == LEVEL:
-        adrift = _ADRIFT_MARGIN / (1.0 + key.habits.swings[feature])
+        adrift = min(_ADRIFT_MARGIN / (1.0 + key.habits.swings[feature]), 1.0 + 1000.0 / key.memory.count)
         least = max(least, width * (min(adrift, LEAP) if has_leapt else adrift))
     count = max(one_count_of(key, plan, feature), _ROUNDING * abs(own.mean[SHORT_LEVEL, feature]))
     least = max(
@@ -152,6 +158,8 @@ def set_limits(key: Key, plan: Plan, feature: int, measure: int, has_leapt: bool
     deviations = _student(looks, rarity)
     cap = min(_MOST_NORMAL_MARGIN, _TRIED_NORMAL_MARGIN + 2.0 * _ADRIFT_MARGIN / (1.0 + key.habits.swings[feature]))
     most = width * max(caution * cap, 0.5 * (deviations / math.sqrt(2.0 * log(looks + 1.0)) - 1.0))
+    if measure == SHORT_LEVEL and key.habits.swings[feature] >= ADRIFT_SWINGS:
+        most *= min(width / (_NORMAL_WIDTH * own.deviation[measure, feature]), 1.0) ** 2
     for bound in (2 * measure, 2 * measure + 1):
         mean = -own.mean[measure, feature] if bound & 1 else own.mean[measure, feature]
         normal = mean + 1.25 * deviations * own.deviation[measure, feature] - own.edge[bound, feature]

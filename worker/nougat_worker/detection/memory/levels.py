@@ -13,7 +13,7 @@ from nougat_worker.detection.memory.habits import one_count_of
 from nougat_worker.detection.memory.measures import LARGEST, SHORT_LEVEL, MemoryPart
 from nougat_worker.native.blocks import floats, integers
 from nougat_worker.native.compiler import compiled
-from nougat_worker.native.numerics import clip, select
+from nougat_worker.native.numerics import clip, middle
 
 if TYPE_CHECKING:
     from nougat_worker.detection.state.key import Key
@@ -62,14 +62,14 @@ def remember_levels(key: Key, plan: Plan) -> None:
     """Of the rows that are about to leave the ring, so that a change is judged before its level is known."""
     block, oldest = plan.series[0], key.rows.count % plan.ring
     for feature in range(plan.features):
-        place = oldest
-        for at in range(BLOCK):
-            block[at] = clip(key.rows.values[place, feature], LARGEST)
-            place = place + 1 if place + 1 < plan.ring else 0
+        for at in range(9):
+            place = oldest + min(2 * at, BLOCK - 1)
+            block[at] = clip(key.rows.values[place if place < plan.ring else place % plan.ring, feature], LARGEST)
         if plan.kinds[feature] == CATEGORY:
             _add(key, feature, block[0])
-        elif abs(block[0] - block[BLOCK - 1]) <= 0.5 * width_of(key, feature, SHORT_LEVEL):  # else merely passing
-            _add(key, feature, select(block, BLOCK, BLOCK // 2))
+        elif abs(block[0] - block[8]) <= 0.5 * width_of(key, feature, SHORT_LEVEL):  # else merely passing
+            first, second = middle(block[0], block[3], block[6]), middle(block[1], block[4], block[7])
+            _add(key, feature, middle(first, second, middle(block[2], block[5], block[8])))  # nearly their median
 
 
 @compiled

@@ -27,14 +27,14 @@ from nougat_worker.detection.memory.measures import (
 from nougat_worker.detection.memory.stays import has_stayed_too_long
 from nougat_worker.native.blocks import floats, integers
 from nougat_worker.native.compiler import compiled, inlined
-from nougat_worker.native.numerics import clip, exp, log
+from nougat_worker.native.numerics import clip, exp, log, middle
 
 if TYPE_CHECKING:
     from nougat_worker.detection.state.key import Key
     from nougat_worker.detection.state.plan import Plan
 
 STAY, UNSEEN, MOVE, BACK = range(BOUNDS, BOUNDS + 4)  # in place of a bound; MOVE is a switch that NOUGAT found
-_YOUNGEST = 128  # rows
+_YOUNGEST, _ONSET = 128, 8  # rows
 PAIR_WITHIN = 64  # rows
 _RANKED_BELOW = 256  # a mean of fewer independent values is as heavy-tailed as they are
 
@@ -61,9 +61,9 @@ def _is_armed(key: Key) -> bool:
 
 @compiled
 def _report(key: Key, plan: Plan, feature: int, bound: int, value: float, reach: int) -> bool:
-    """Unless the latest alarm lies within the `reach` rows that were measured, since then it is the same fault."""
+    """Unless the latest alarm lies within `reach` rows, since then it is the same fault."""
     own = key.memory
-    is_same_fault = own.alarmed_at and own.count - own.alarmed_at <= reach + plan.test
+    is_same_fault = own.alarmed_at and own.count - own.alarmed_at <= reach
     is_left_to_bursts = plan.bursts and plan.kinds[feature] == LOGGED  # amounts come in clumps, with heavy tails
     if is_same_fault or is_left_to_bursts or own.found_bound >= 0 or not _is_armed(key):
         return False
@@ -114,7 +114,7 @@ def _pass_limit(key: Key, plan: Plan, feature: int, bound: int, value: float) ->
         reach = own.peak[bound, feature]
         has_leapt_on = bound >> 1 == SHORT_LEVEL and value - reach > LEAP * (reach + own.edge[bound ^ 1, feature])
         if has_leapt_on and sign * plan.direction[feature] >= 0 and _is_large_enough(key, plan, feature, value - reach):
-            _report(key, plan, feature, bound, sign * value, 0)
+            _report(key, plan, feature, bound, sign * value, min(_ONSET, plan.test))
         envelopes.follow_excursion(key, plan, feature, bound, value)
     elif not _is_armed(key) or (length < _RANKED_BELOW and _lacks_rank_evidence(key, plan, feature)):
         own.peak[bound, feature] = max(own.peak[bound, feature], value)
@@ -128,7 +128,8 @@ def _pass_limit(key: Key, plan: Plan, feature: int, bound: int, value: float) ->
         if bound >> 1 == SHORT_LEVEL and key.memory.was_return:
             is_move = False  # it began so soon after a return that it was taken for part of that
         if is_wanted and not (is_move and _continues_a_move(key, feature, bound)):
-            _report(key, plan, feature, bound, sign * value, 2 * length if bound >> 1 >= FIRST_LONG else 0)
+            rows = 2 * length + plan.test if bound >> 1 >= FIRST_LONG else min(_ONSET, plan.test)
+            _report(key, plan, feature, bound, sign * value, rows)
 
 
 @compiled
@@ -145,7 +146,7 @@ def _see_spike(key: Key, plan: Plan, feature: int, value: float, is_record: bool
     spike, own.record_at[feature] = own.record_spike[feature], 0
     move = spike - key.envelopes.mean[SHORT_LEVEL, feature]
     if move * plan.direction[feature] >= 0 and _is_large_enough(key, plan, feature, move):
-        _report(key, plan, feature, 2 * RAW + (move < 0), spike, 0)
+        _report(key, plan, feature, 2 * RAW + (move < 0), spike, plan.test)
 
 
 @compiled
@@ -154,7 +155,7 @@ def _see_unseen_level(key: Key, plan: Plan, feature: int) -> None:
     if key.envelopes.excursions[feature] or key.habits.swings[feature] < ADRIFT_SWINGS / 2:
         return
     if (level - nearest) * plan.direction[feature] >= 0 and _is_large_enough(key, plan, feature, level - nearest):
-        _report(key, plan, feature, UNSEEN, level, levels.SETTLING)
+        _report(key, plan, feature, UNSEEN, level, levels.SETTLING + plan.test)
 
 
 @compiled
@@ -229,7 +230,7 @@ def watch(key: Key, plan: Plan) -> bool:
         value, previous = clip(rows.values[newest, feature], LARGEST), clip(rows.values[second, feature], LARGEST)
         if plan.kinds[feature] != CATEGORY:
             earlier = clip(rows.values[third, feature], LARGEST)
-            median = max(min(previous, earlier), min(max(previous, earlier), value))
+            median = middle(previous, earlier, value)
             follow_habits(key, feature, value, previous, median, fading)
             _watch_raw(key, plan, feature, value, median, clip(rows.values[fourth, feature], LARGEST))
             filled, width = measure(key, feature, median, own.count, measured), width_of(key, feature, SHORT_LEVEL)
@@ -242,7 +243,7 @@ def watch(key: Key, plan: Plan) -> bool:
             if not own.count % levels.BLOCK and levels.has_settled_anew(key, plan, feature):
                 _see_unseen_level(key, plan, feature)
         if has_stayed_too_long(key, plan, feature, value, previous, second):
-            _report(key, plan, feature, STAY, value, key.stays.length[feature] + 8 - plan.test)
+            _report(key, plan, feature, STAY, value, key.stays.length[feature] + 8)
 
     if key.absence.wait and has_stayed_away(key, newest) and own.found_bound < 0:
         own.found_feature, own.found_bound = key.absence.feature, BACK
