@@ -1,6 +1,7 @@
 """How long a feature stays at one value. Far longer than ever is a frozen value; a category works the same way.
 
 The few values at which it has stayed longest are its *rests*. A stay at another is held against the shortest of those.
+A stay at a rest is held against the longest of all, or against its own once the feature has often been there.
 """
 
 from __future__ import annotations
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     from nougat_worker.detection.state.plan import Plan
 
 _RESTS = 5
-_SHORTEST_FROZEN, SHORTEST_CATEGORY = 32, 3  # rows
+_SHORTEST_FROZEN, _SHORTEST_DUTY, SHORTEST_CATEGORY = 32, 16, 3  # rows
+_FAMILIAR = 16  # stays
 _FEWEST_STAYS = 8  # a feature that has hardly ever moved is not frozen
 _LEAST_FACTOR = 1.5
 _LOOKS = 300.0  # real stays have a heavier tail than that, so they get a small part of the budget
@@ -36,6 +38,8 @@ class Stays(MemoryPart):
     since_time = integers("features")
     rests = floats("features", _RESTS)
     longest = integers("features", _RESTS)  # at each rest
+    visits = integers("features", _RESTS)
+    rested = integers("features", _RESTS)  # rows, in all those
 
 
 @compiled
@@ -47,13 +51,24 @@ def _note_stay(key: Key, feature: int, value: float, length: int) -> None:
             break
         if longest[at] < longest[place]:
             place = at
-    if length > longest[place]:
-        rests[place], longest[place] = value, length
+    if rests[place] != value:
+        if length <= longest[place]:
+            return
+        rests[place], key.stays.visits[feature, place], key.stays.rested[feature, place] = value, 0, 0
+    longest[place] = max(longest[place], length)
+    key.stays.visits[feature, place] += 1
+    key.stays.rested[feature, place] += length
+
+
+@inlined
+def _stretch(key: Key, plan: Plan, stays: int) -> float:
+    """Stays have about an exponential tail, so the longest grows with the logarithm of their number."""
+    wanted = _LOOKS * plan.features * plan.false_alarm_every * stays / key.memory.count
+    return max(log(wanted + 2.0) / log(stays + 2.0) * (1.0 + 1.0 / math.sqrt(stays + 1.0)), _LEAST_FACTOR)
 
 
 @compiled
 def _allow(key: Key, plan: Plan, feature: int, value: float, shortest: int) -> None:
-    """Stays have about an exponential tail, so the longest grows with the logarithm of their number."""
     own, count = key.stays, one_count_of(key, plan, feature)
     is_fine = plan.kinds[feature] != CATEGORY and count < FINE * width_of(key, feature, SHORT_LEVEL)
     near = 1.5 * count if is_fine else 0.0
@@ -64,10 +79,15 @@ def _allow(key: Key, plan: Plan, feature: int, value: float, shortest: int) -> N
     ended = own.ended[feature]
     average = 0 if plan.kinds[feature] == CATEGORY else key.memory.count // max(ended, 1)
     record = max(most if is_rest else least, average)
-    wanted = _LOOKS * plan.features * plan.false_alarm_every * ended / key.memory.count
-    factor = max(log(wanted + 2.0) / log(ended + 2.0) * (1.0 + 1.0 / math.sqrt(ended + 1.0)), _LEAST_FACTOR)
-    own.record[feature] = record
-    own.allowed[feature] = max(int(factor * max(record + (record > 1), 1)), shortest) if ended >= _FEWEST_STAYS else 0
+    allowed = max(int(_stretch(key, plan, ended) * max(record + (record > 1), 1)), shortest)
+    for at in range(_RESTS):
+        longest, visits = own.longest[feature, at], own.visits[feature, at]
+        if own.rests[feature, at] == value and visits >= _FAMILIAR:
+            usual = own.rested[feature, at] / visits  # a duty cycle's stays are all near this, and have no long tail
+            its_own = int(max(usual + _stretch(key, plan, visits) * (longest + 1 - usual), _LEAST_FACTOR * longest))
+            if its_own < allowed:
+                record, allowed = longest, max(its_own, _SHORTEST_DUTY)
+    own.record[feature], own.allowed[feature] = record, allowed if ended >= _FEWEST_STAYS else 0
 
 
 @inlined
@@ -82,10 +102,9 @@ def has_stayed_too_long(key: Key, plan: Plan, feature: int, value: float, previo
         own.length[feature] = 0
         return False
     own.length[feature] = length
-    shortest = SHORTEST_CATEGORY if is_category else _SHORTEST_FROZEN
     if length == 1:
         own.since_sample[feature] = key.rows.numbers[before] if len(key.rows.numbers) else key.stream.samples - 2
         own.since_time[feature], own.allowed[feature] = key.rows.times[before], 0
-    if length + 1 == shortest:
-        _allow(key, plan, feature, value, shortest)
+    if length + 1 == (SHORTEST_CATEGORY if is_category else _SHORTEST_DUTY):
+        _allow(key, plan, feature, value, SHORTEST_CATEGORY if is_category else _SHORTEST_FROZEN)
     return bool(length + 1 == own.allowed[feature])
