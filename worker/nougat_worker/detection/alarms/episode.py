@@ -42,7 +42,7 @@ class Episode:
         key, plan, alarm, stop, test = self._key, self._plan, self._alarm, self._stop, self._test
         (start, change, _), raised = self.split(stop), alarm.raised_row
         witness = self._method.witness(key, plan, start, change, raised, stop)
-        lasting = _lasted(witness, change - start, raised - start, test, bool(plan.bins and plan.remembers))
+        lasting = lasted(witness, change - start, raised - start, test, bool(plan.bins and plan.remembers))
         if not lasting and self._method.is_still_disturbed(key) and stop < raised + 2 * test:
             alarm.judge_row = stop + test // 4
             return None
@@ -89,7 +89,7 @@ class Episode:
         return guess
 
 
-def _lasted(series: Floats, change: int, raised: int, test: int, is_cyclic: bool) -> bool:
+def lasted(series: Floats, change: int, raised: int, test: int, is_cyclic: bool) -> bool:
     """Whether rows that came after the alarm, and so played no part in raising it, still differ from those before."""
     before, later, latest = series[:change], series[raised:], series[-max(test // 4, 4) :]
     level = float(before.mean())

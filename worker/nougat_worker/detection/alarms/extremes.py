@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nougat_worker.detection.alarms.episode import is_still_above
+from nougat_worker.detection.alarms.episode import is_still_above, lasted
 from nougat_worker.detection.memory.envelopes import home_of, is_out, width_of
 from nougat_worker.detection.memory.leaps import has_held, is_hidden_leap, is_rare_leap
 from nougat_worker.detection.memory.levels import SETTLING, distance_from_known
@@ -29,6 +29,7 @@ from nougat_worker.native.blocks import Floats
 
 _LEAD = 8  # rows
 _DWARFING = 4.0
+_NOISE_STEP = 0.7  # deviations; independent normal values move by 1.13
 NOISIER = (2 * (FIRST_LONG + ROUGHNESS), 2 * (FIRST_LONG + 3 + ROUGHNESS))  # the bounds of the two shorter lengths
 
 
@@ -46,8 +47,7 @@ def describe_finding(key: Key, plan: Plan) -> Split:
         incident.before, incident.usual = length, key.stays.record.item(feature)
         return Split(start, max(stop - length, earliest), stop)
     if bound == BACK:
-        incident.before, incident.lowest, incident.highest = key.absence.wait, key.absence.low, key.absence.high
-        incident.is_record = key.absence.is_new_inside
+        incident.before = key.absence.wait
         return Split(start, max(stop - key.absence.wait, earliest), stop)
     if bound == UNSEEN:
         incident.before = incident.usual = key.levels.nearest.item(feature)
@@ -147,6 +147,8 @@ def has_lasted(key: Key, plan: Plan) -> bool:
     if plan.bins:
         before = _series(key, incident.feature, max(incident.origin_row, stop - plan.ring), incident.change_row)
         return len(before) > 0 and is_still_above(sign * recent[2:], sign * float(np.median(before)))
+    if _has_shifted(key, plan, sign):
+        return True
     if measure >= FIRST_LONG:
         return sign * (float(medians.mean()) - incident.lasting_beyond) > 0
     # What a short measure found must be there at the very end, or its return would go unseen.
@@ -155,6 +157,14 @@ def has_lasted(key: Key, plan: Plan) -> bool:
         return True  # mixed in among ordinary values
     is_there_now = sign * (medians.item(-1) - (incident.before + incident.lasting_beyond) / 2) > 0
     return bool(is_there_now and sign * (float(np.median(medians)) - incident.lasting_beyond) > 0)
+
+
+def _has_shifted(key: Key, plan: Plan, sign: int) -> bool:
+    """A modest shift of noise passes the envelope only now and then."""
+    incident, start = key.incident, max(key.incident.origin_row, key.rows.count - plan.ring)
+    series, change = sign * _series(key, incident.feature, start, key.rows.count), incident.change_row - start
+    is_noise = change > 2 and np.abs(np.diff(series[:change])).mean() > _NOISE_STEP * series[:change].std()
+    return bool(is_noise) and lasted(series, change, incident.raised_row - start, plan.test, False)
 
 
 def _has_held_its_leap(key: Key, plan: Plan) -> bool:

@@ -47,6 +47,7 @@ class Lifecycle:
         if events & DUE and self._incident.is_open:  # a burst may have just taken its place
             has_lasted = extremes.has_lasted(self._key, self._plan)
             yield self._clear_incident("lasting" if has_lasted else "transient")
+            self._incident.has_outlived = self._incident.is_muted and not has_lasted
             if has_lasted and self._plan.bins and not self._key.cycle.learning:
                 self._incident.is_muted = False
                 self._episode.learn_cycle_anew()
@@ -94,7 +95,7 @@ class Lifecycle:
     def _begin_episode(self) -> Iterator[Alarm]:
         incident, split = self._incident, self._episode.begin()
         features = self._explain(split)
-        triage = Triage(self._key, self._plan, split, features)
+        triage, incident.has_outlived = Triage(self._key, self._plan, split, features), False
         if incident.is_open or self._belongs_to_a_burst(split, self._plan.test):
             incident.is_muted = True
             triage.count()
@@ -108,8 +109,7 @@ class Lifecycle:
         if lasting is None:
             return
         if incident.is_muted:
-            incident.is_muted = False
-            self._episode.end(lasting)
+            yield from self._end_muted_episode(lasting)
             return
         stop = self._stop if lasting else self._key.alarm.raised_row
         alarm, triage = self._report_episode(stop, "lasting" if lasting else "transient")
@@ -121,8 +121,21 @@ class Lifecycle:
             self._note_outcome(alarm, triage)
         incident.is_routine = incident.is_waived = incident.ends = 0
         self._episode.end(lasting)
+        yield from self._raise_late(verdict, triage, split)
+
+    def _end_muted_episode(self, lasting: bool) -> Iterator[Alarm]:
+        """A change that lasts, in another feature than that of a passing alarm, was a fault of its own."""
+        incident, split = self._incident, self._episode.split(self._stop)
+        is_orphaned = lasting and incident.has_outlived and not incident.is_open
+        triage = Triage(self._key, self._plan, split, self._explain(split)) if is_orphaned else None
+        incident.is_muted = incident.has_outlived = False
+        self._episode.end(lasting)
+        if triage and incident.feature not in triage.moved and not self._belongs_to_a_burst(split, self._plan.test):
+            yield from self._raise_late(triage.verdict(has_lasted=True), triage, split)
+
+    def _raise_late(self, verdict: Verdict, triage: Triage, split: Split) -> Iterator[Alarm]:
         if verdict.news is not None:
-            incident.feature, incident.bound = verdict.news, MOVE
+            self._incident.feature, self._incident.bound = verdict.news, MOVE
             self._accept(verdict, triage)
             yield self._open_incident(split, is_extreme=False)
 
@@ -169,6 +182,7 @@ class Lifecycle:
         if verdict.news is not None and self._plan.remembers:
             key.memory.alarmed_at = key.repeats.unsettled_at[triage.moved] = key.memory.count
             key.memory.was_return = verdict.ends is not None
+            key.memory.has_fallen[triage.moved] = [triage.shift(each).move < 0 for each in triage.moved]
 
     def _open_incident(self, split: Split, is_extreme: bool) -> Alarm:
         key, incident, test = self._key, self._incident, self._plan.test
@@ -195,6 +209,7 @@ class Lifecycle:
 
     def _note_outcome(self, alarm: Alarm, triage: Triage) -> None:
         if self._plan.remembers and alarm.ends is None and alarm.outcome == "lasting":
+            self._key.memory.moving_since[triage.moved] = 0
             self._await_return(alarm.id, triage.shift(triage.moved[0]))
         elif self._plan.remembers and alarm.ends is not None and alarm.outcome != "lasting":
             await_again(self._key, alarm.ends)
@@ -208,7 +223,7 @@ class Lifecycle:
             reach = abs(incident.value - incident.usual) / 2
             plateau = incident.value - reach, incident.value + reach
         if self._plan.kinds[feature] != CATEGORY and not self._plan.bins:
-            follow_departure(self._key, self._plan, plateau)
+            follow_departure(self._key, self._plan, shift.after.level, plateau)
 
     def _incident_split(self, stop: int) -> Split:
         start = max(self._incident.origin_row, self._stop - self._plan.ring)

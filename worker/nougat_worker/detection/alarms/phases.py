@@ -32,6 +32,7 @@ class Incident(Part):
     """How the alarm that people see differs from NOUGAT's episode. With all zeros, it is that episode."""
 
     is_muted: int  # the episode belongs to a fault that has its alarm already
+    has_outlived: int  # that alarm, which proved transient
     is_routine: int
     is_waived: int  # routine by `min_change` or `direction`
     ends: int  # one more than the id of the alarm that this one ends

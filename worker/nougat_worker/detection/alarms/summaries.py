@@ -46,9 +46,7 @@ def of_extreme(incident: Incident, shown: Callable[[float], float], is_category:
         text = f"{{name}} has stayed at {value} for {incident.before:.0f} samples{usual}"
         return Wording(text, feature, int(incident.value) if is_category else 0)
     if incident.bound == BACK:
-        low, high = _told_apart(shown(incident.lowest), shown(incident.highest))
-        where = f"outside {low} to {high}" if incident.is_record else f"between {low} and {high}"
-        return Wording(f"{{name}} has stayed {where} for {incident.before:.0f} samples", feature)
+        return Wording(f"{{name}} has kept to its usual levels for {incident.before:.0f} samples", feature)
     before, value, usual = _told_apart(*map(shown, (incident.before, incident.value, incident.usual)))
     if incident.bound == UNSEEN:
         return Wording(

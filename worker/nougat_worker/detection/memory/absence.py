@@ -9,8 +9,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from nougat_worker.detection.memory.departures import is_at_home, latest_place
+from nougat_worker.detection.memory.envelopes import home_of
 from nougat_worker.detection.memory.habits import REMEMBERED_SWINGS
-from nougat_worker.detection.memory.measures import MemoryPart
+from nougat_worker.detection.memory.measures import FIRST_LONG, MemoryPart, latest_mean
 from nougat_worker.native.compiler import compiled
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class Absence(MemoryPart):
     low: float
     high: float
     is_new_inside: int  # else all that is outside those two is new
+    is_averaged: int  # for a shift within the noise
     began_at: int  # by the memory's count
     run: int  # rows of the present visit to what is new
     is_confirmed: int  # by a clear visit, late enough to be no passing thing
@@ -36,13 +38,17 @@ class Absence(MemoryPart):
     seen_time: int
 
 
-def follow_departure(key: Key, plan: Plan, plateau: tuple[float, float] | None) -> None:
-    """The latest: to a `plateau` between known levels, or else beyond them all."""
+def follow_departure(key: Key, plan: Plan, level: float, plateau: tuple[float, float] | None) -> None:
+    """The latest: to a `plateau` between known levels, or else beyond them all, or beyond all of their means."""
     own, left, place = key.absence, key.departures, latest_place(key)
     own.id, own.feature = left.id.item(place), left.feature.item(place)
     turn = min(key.memory.count, REMEMBERED_SWINGS) / max(key.habits.swings.item(own.feature), 1.0)
     own.wait = max(int(_TURNS * turn), 2 * plan.test)
     own.low, own.high = plateau or left.home[place].tolist()
+    lowest, highest = home_of(key, own.feature, FIRST_LONG)
+    own.is_averaged = not plateau and own.low <= level <= own.high and not lowest <= level <= highest
+    if own.is_averaged:
+        own.low, own.high = lowest, highest
     own.is_new_inside, own.is_confirmed, own.run = plateau is not None, False, 0
     own.began_at = own.seen_at = key.memory.count
 
@@ -68,7 +74,8 @@ def _is_followed(key: Key, feature: int) -> bool:
 def has_stayed_away(key: Key, newest: int) -> bool:
     """`newest` is that row's place in the ring."""
     own, count = key.absence, key.memory.count
-    is_new = (own.low <= key.rows.values[newest, own.feature] <= own.high) == own.is_new_inside
+    level = latest_mean(key, own.feature) if own.is_averaged else key.rows.values[newest, own.feature]
+    is_new = (own.low <= level <= own.high) == own.is_new_inside
     own.run = own.run + 1 if is_new else 0
     away = count - own.seen_at
     if own.run >= _VISIT:

@@ -113,9 +113,9 @@ def width_of(key: Key, feature: int, measure: int) -> float:
     return float(max(edge[2 * measure, feature] + edge[2 * measure + 1, feature], 0.0))
 
 
-def home_of(key: Key, feature: int) -> tuple[float, float]:
+def home_of(key: Key, feature: int, measure: int = SHORT_LEVEL) -> tuple[float, float]:
     """The lowest and the highest level that it has learned."""
-    return -key.envelopes.edge.item(2 * SHORT_LEVEL + 1, feature), key.envelopes.edge.item(2 * SHORT_LEVEL, feature)
+    return -key.envelopes.edge.item(2 * measure + 1, feature), key.envelopes.edge.item(2 * measure, feature)
 
 
 @compiled

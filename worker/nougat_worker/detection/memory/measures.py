@@ -67,3 +67,12 @@ def measure(key: Key, feature: int, median: float, count: int, out: Floats) -> i
         out[filled + STEP] = 0.25 * (level - earlier) if blocks >= 8 else 0.0
         filled += 3
     return filled
+
+
+@inlined
+def latest_mean(key: Key, feature: int) -> float:
+    """The level at the first long length, as it was last measured."""
+    levels, blocks, total = key.measures.levels[0, feature], key.memory.count >> 2, 0.0
+    for age in range(4):
+        total += levels[(blocks - age) & 7]
+    return 0.25 * total

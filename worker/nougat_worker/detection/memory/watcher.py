@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from nougat_worker.detection.alarms.phases import WARMING
+from nougat_worker.detection.alarms.phases import ALARMED, WARMING, shown_phase
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory import envelopes, levels
 from nougat_worker.detection.memory.absence import has_stayed_away
@@ -47,11 +47,14 @@ class Memory(MemoryPart):
     found_feature: int
     found_bound: int
     found_value: float
+    is_overdue: int
     outside = integers("features")  # a bit for each recent raw value that was beyond all earlier ones
     far = integers("features")  # raw values in a row that were far beyond the level's edge
     spike_at = integers("features")
     record_at = integers("features")  # of the latest spike that was beyond all earlier values
     record_spike = floats("features")
+    moving_since = integers("features")  # zero once the move has had its alarm
+    has_fallen = integers("features")  # in its latest alarm
 
 
 @inlined
@@ -103,6 +106,23 @@ def _continues_a_move(key: Key, feature: int, bound: int) -> bool:
     return False
 
 
+@inlined
+def _has_been_told(key: Key, plan: Plan, feature: int, bound: int) -> bool:
+    """Whether the move that is going on has had an alarm, or carries on from one."""
+    own, began = key.memory, key.memory.moving_since[feature]
+    is_same_way = own.has_fallen[feature] == bound & 1
+    return bool(own.alarmed_at >= began or (is_same_way and key.repeats.unsettled_at[feature] >= began - 2 * plan.reference))
+
+
+@compiled
+def _tell_if_overlooked(key: Key, plan: Plan, feature: int, bound: int, value: float) -> None:
+    """A level that got far away while another alarm was open, or while it passed for that alarm's aftermath."""
+    is_far = value - key.envelopes.limit[bound, feature] > width_of(key, feature, SHORT_LEVEL)
+    if is_far and shown_phase(key) != ALARMED and not _has_been_told(key, plan, feature, bound):
+        if _report(key, plan, feature, bound, -value if bound & 1 else value, plan.test + 1):
+            key.memory.is_overdue, key.memory.moving_since[feature] = True, 0
+
+
 @compiled
 def _pass_limit(key: Key, plan: Plan, feature: int, bound: int, value: float) -> None:
     own, type_, length = key.envelopes, TYPES[bound >> 1], LENGTHS[bound >> 1]
@@ -115,6 +135,8 @@ def _pass_limit(key: Key, plan: Plan, feature: int, bound: int, value: float) ->
         has_leapt_on = bound >> 1 == SHORT_LEVEL and value - reach > LEAP * (reach + own.edge[bound ^ 1, feature])
         if has_leapt_on and sign * plan.direction[feature] >= 0 and _is_large_enough(key, plan, feature, value - reach):
             _report(key, plan, feature, bound, sign * value, min(_ONSET, plan.test))
+        elif bound >> 1 == SHORT_LEVEL and sign * plan.direction[feature] >= 0:
+            _tell_if_overlooked(key, plan, feature, bound, value)
         envelopes.follow_excursion(key, plan, feature, bound, value)
     elif not _is_armed(key) or (length < _RANKED_BELOW and _lacks_rank_evidence(key, plan, feature)):
         own.peak[bound, feature] = max(own.peak[bound, feature], value)
@@ -127,7 +149,10 @@ def _pass_limit(key: Key, plan: Plan, feature: int, bound: int, value: float) ->
         is_move = type_ == LEVEL or (type_ == STEP and length > LENGTHS[FIRST_LONG])
         if bound >> 1 == SHORT_LEVEL and key.memory.was_return:
             is_move = False  # it began so soon after a return that it was taken for part of that
-        if is_wanted and not (is_move and _continues_a_move(key, feature, bound)):
+        is_going_on = _continues_a_move(key, feature, bound)
+        if not is_going_on and type_ != ROUGHNESS:
+            key.memory.moving_since[feature] = key.memory.count - 2 * length
+        if is_wanted and not (is_move and is_going_on and _has_been_told(key, plan, feature, bound)):
             rows = 2 * length + plan.test if bound >> 1 >= FIRST_LONG else min(_ONSET, plan.test)
             _report(key, plan, feature, bound, sign * value, rows)
 
@@ -215,7 +240,7 @@ def watch(key: Key, plan: Plan) -> bool:
     if not own.count:
         envelopes.start(key)
     own.count += 1
-    own.found_bound, newest = -1, (rows.count - 1) % plan.ring
+    own.found_bound, own.is_overdue, newest = -1, False, (rows.count - 1) % plan.ring
     second, third, fourth = _before(plan, newest, 1), _before(plan, newest, 2), _before(plan, newest, 3)
     if not rows.ages[newest]:
         own.gap_at = own.count
