@@ -116,11 +116,11 @@ def _has_been_told(key: Key, plan: Plan, feature: int, bound: int) -> bool:
 
 @compiled
 def _tell_if_overlooked(key: Key, plan: Plan, feature: int, bound: int, value: float) -> None:
-    """A level that got far away while another alarm was open, or while it passed for that alarm's aftermath."""
-    is_far = value - key.envelopes.limit[bound, feature] > width_of(key, feature, SHORT_LEVEL)
+    """A move that went far while another alarm was open, or while it passed for that alarm's aftermath."""
+    is_far = value - key.envelopes.limit[bound, feature] > width_of(key, feature, bound >> 1)
     if is_far and shown_phase(key) != ALARMED and not _has_been_told(key, plan, feature, bound):
         if _report(key, plan, feature, bound, -value if bound & 1 else value, plan.test + 1):
-            key.memory.is_overdue, key.memory.moving_since[feature] = True, 0
+            key.memory.is_overdue, key.memory.moving_since[feature] = TYPES[bound >> 1] == LEVEL, 0
 
 
 @compiled
@@ -135,7 +135,7 @@ def _pass_limit(key: Key, plan: Plan, feature: int, bound: int, value: float) ->
         has_leapt_on = bound >> 1 == SHORT_LEVEL and value - reach > LEAP * (reach + own.edge[bound ^ 1, feature])
         if has_leapt_on and sign * plan.direction[feature] >= 0 and _is_large_enough(key, plan, feature, value - reach):
             _report(key, plan, feature, bound, sign * value, min(_ONSET, plan.test))
-        elif bound >> 1 == SHORT_LEVEL and sign * plan.direction[feature] >= 0:
+        elif type_ != ROUGHNESS and sign * plan.direction[feature] >= 0:
             _tell_if_overlooked(key, plan, feature, bound, value)
         envelopes.follow_excursion(key, plan, feature, bound, value)
     elif not _is_armed(key) or (length < _RANKED_BELOW and _lacks_rank_evidence(key, plan, feature)):
