@@ -20,6 +20,7 @@ from nougat_worker.detection.bursts import watcher as bursts
 from nougat_worker.detection.bursts.latest import hold
 from nougat_worker.detection.bursts.state import BURST_IS_ALARMED
 from nougat_worker.detection.memory import watcher
+from nougat_worker.detection.memory.levels import BLOCK
 from nougat_worker.detection.memory.measures import FIRST_LONG
 from nougat_worker.detection.prepare.preparation import prepare
 from nougat_worker.detection.settings import OBJECT_BYTES
@@ -118,6 +119,10 @@ def _fetch_memory(key: Key, plan: Plan) -> None:
     if is_long:
         _fetch(address_of(key.measures.levels), 8 * line)
         _fetch(address_of(key.measures.changes), 4 * line)
+    if not key.rows.count % BLOCK:
+        _fetch(address_of(key.levels.low), key.levels.low.nbytes)
+        _fetch(address_of(key.levels.high), key.levels.high.nbytes)
+        _fetch(address_of(key.rows.values) + key.rows.count % plan.ring * line, BLOCK * line)
 
 
 @compiled

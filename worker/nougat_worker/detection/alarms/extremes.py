@@ -6,7 +6,8 @@ import numpy as np
 
 from nougat_worker.detection.alarms.episode import is_still_above, lasted
 from nougat_worker.detection.memory.envelopes import home_of, is_out, width_of
-from nougat_worker.detection.memory.leaps import has_held, is_hidden_leap, is_rare_leap
+from nougat_worker.detection.memory.findings import BACK, MOVE, PAIR_WITHIN, STAY, UNSEEN
+from nougat_worker.detection.memory.leaps import ALIKE, has_held, is_hidden_leap, is_leap_back, is_rare_leap
 from nougat_worker.detection.memory.levels import SETTLING, distance_from_known
 from nougat_worker.detection.memory.measures import (
     FIRST_LONG,
@@ -20,7 +21,6 @@ from nougat_worker.detection.memory.measures import (
     TYPES,
 )
 from nougat_worker.detection.memory.shift import shift_of
-from nougat_worker.detection.memory.watcher import BACK, MOVE, PAIR_WITHIN, STAY, UNSEEN
 from nougat_worker.detection.prepare.cycle import SETTLED_ROUNDS
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
@@ -93,6 +93,16 @@ def is_the_cycles_own(key: Key, plan: Plan) -> bool:
         return True
     excess = (-1 if bound & 1 else 1) * key.memory.found_value - key.envelopes.edge.item(bound, feature)
     return excess < width_of(key, feature, bound >> 1)
+
+
+def mirrors_a_known_step(key: Key, plan: Plan) -> bool:
+    """A key that has seen only half a turn of its cycle is about to see the way back."""
+    incident, bound = key.incident, key.incident.bound
+    if key.memory.count > 2 * plan.ring or bound >= STAY or TYPES[bound >> 1] != STEP:
+        return False
+    step, known = abs(incident.value - incident.before), key.envelopes.edge.item(bound ^ 1, incident.feature)
+    leeway = ALIKE * step / 2
+    return is_leap_back(known, -step) and incident.lowest - leeway < incident.value < incident.highest + leeway
 
 
 def dwarfs_the_latest_rows(key: Key, plan: Plan) -> bool:

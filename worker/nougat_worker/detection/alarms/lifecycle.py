@@ -1,7 +1,7 @@
 """Where the watchers meet, so that one fault is one alarm. A key has one open alarm at most.
 
 Whichever sees a fault first raises it, and what the other finds meanwhile belongs to it. A routine change is no fault,
-so it gives way to one.
+so it gives way to one. So does an alarm that a new leap dwarfs.
 """
 
 from collections.abc import Iterator
@@ -21,14 +21,11 @@ from nougat_worker.detection.alarms.phases import (
     WATCHING,
 )
 from nougat_worker.detection.alarms.reporter import Features, Outcome, Reporter
+from nougat_worker.detection.alarms.returns import note_outcome
 from nougat_worker.detection.alarms.routine import Triage, Verdict
 from nougat_worker.detection.bursts.state import BURST_IS_ALARMED, HIDDEN
-from nougat_worker.detection.kinds import CATEGORY
-from nougat_worker.detection.memory.absence import follow_departure
-from nougat_worker.detection.memory.departures import await_again, note_departure, take_departure
-from nougat_worker.detection.memory.envelopes import home_of
-from nougat_worker.detection.memory.shift import Shift
-from nougat_worker.detection.memory.watcher import BACK, MOVE, STAY, UNSEEN
+from nougat_worker.detection.memory.departures import take_departure
+from nougat_worker.detection.memory.findings import BACK, MOVE, STAY
 from nougat_worker.detection.nougat.method import Method
 from nougat_worker.detection.results import Alarm
 from nougat_worker.detection.state.key import Key
@@ -118,7 +115,7 @@ class Lifecycle:
         if lasting and incident.is_routine:
             verdict = triage.verdict(has_lasted=True, was_counted=not incident.is_waived)
         else:
-            self._note_outcome(alarm, triage)
+            note_outcome(self._key, self._plan, alarm, triage)
         incident.is_routine = incident.is_waived = incident.ends = 0
         self._episode.end(lasting)
         yield from self._raise_late(verdict, triage, split)
@@ -143,12 +140,12 @@ class Lifecycle:
         key, incident = self._key, self._incident
         if key.alarm.phase == WARMING or extremes.is_the_cycles_own(key, self._plan):
             return
-        is_told = self.has_open_alarm and not incident.is_routine
-        if is_told or 0 < key.memory.count - key.memory.alarmed_at <= self._plan.test < key.memory.count:
+        is_just_after = key.memory.alarmed_at and key.memory.count - key.memory.alarmed_at <= self._plan.test
+        if is_just_after or (self.has_open_alarm and not incident.is_routine):
             is_other_feature = incident.is_open and incident.is_extreme and incident.feature != key.memory.found_feature
             if is_other_feature or not extremes.dwarfs_the_latest_rows(key, self._plan):
                 return
-            yield from self._cut_short()
+            yield from self._cut_short()  # since the finding is about to overwrite the incident
         split = extremes.describe_finding(key, self._plan)
         triage = Triage(key, self._plan, split, self._reporter.explain(split, key.rows.values, incident.feature))
         leeway = self._plan.ring if extremes.is_gradual(incident.bound) else 0
@@ -156,6 +153,8 @@ class Lifecycle:
             return
         undone = triage.undone()
         ends = undone.id if undone else None
+        if not undone and extremes.mirrors_a_known_step(key, self._plan):
+            return
         if not undone and triage.is_step_home():
             if extremes.is_gradual(incident.bound):
                 key.memory.was_return = True  # which is reported once the feature has stayed home for a turn
@@ -203,27 +202,9 @@ class Lifecycle:
         if outcome == "lasting" and (better := extremes.refined(key, self._plan, split)) != split:
             split, (incident.change_sample, incident.change_time) = better, self._reporter.beginning(better)
         alarm = self._reporter.of_incident(split, outcome)
-        self._note_outcome(alarm, Triage(key, self._plan, split, alarm.features))
+        note_outcome(key, self._plan, alarm, Triage(key, self._plan, split, alarm.features))
         incident.is_open = incident.ends = 0
         return alarm
-
-    def _note_outcome(self, alarm: Alarm, triage: Triage) -> None:
-        if self._plan.remembers and alarm.ends is None and alarm.outcome == "lasting":
-            self._key.memory.moving_since[triage.moved] = 0
-            self._await_return(alarm.id, triage.shift(triage.moved[0]))
-        elif self._plan.remembers and alarm.ends is not None and alarm.outcome != "lasting":
-            await_again(self._key, alarm.ends)
-
-    def _await_return(self, alarm_id: int, shift: Shift) -> None:
-        incident, feature, plateau = self._incident, shift.feature, None
-        is_found = incident.is_open and incident.is_extreme and incident.feature == feature
-        home = (incident.lowest, incident.highest) if is_found else home_of(self._key, feature)
-        note_departure(self._key, alarm_id, shift, home)
-        if is_found and incident.bound == UNSEEN:
-            reach = abs(incident.value - incident.usual) / 2
-            plateau = incident.value - reach, incident.value + reach
-        if self._plan.kinds[feature] != CATEGORY and not self._plan.bins:
-            follow_departure(self._key, self._plan, shift.after.level, plateau)
 
     def _incident_split(self, stop: int) -> Split:
         start = max(self._incident.origin_row, self._stop - self._plan.ring)

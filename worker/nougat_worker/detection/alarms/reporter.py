@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nougat_worker.detection.alarms import summaries
 from nougat_worker.detection.alarms.explanation import explain
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
-from nougat_worker.detection.memory.watcher import MOVE
+from nougat_worker.detection.memory.findings import MOVE
 from nougat_worker.detection.prepare.cycle import bins_of_rows
 from nougat_worker.detection.prepare.preparation import undo_log
 from nougat_worker.detection.results import Alarm, FeatureChange, NumberSummary, Wording

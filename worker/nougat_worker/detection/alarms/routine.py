@@ -10,6 +10,7 @@ from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory.absence import is_carried_along, is_heading_home
 from nougat_worker.detection.memory.departures import Return, forget_departures_like, rows_since_leaving, take_return
 from nougat_worker.detection.memory.envelopes import is_out
+from nougat_worker.detection.memory.findings import STAY, UNSEEN
 from nougat_worker.detection.memory.levels import remember_level
 from nougat_worker.detection.memory.measures import SHORT_LEVEL, STEP, TYPES
 from nougat_worker.detection.memory.repeats import (
@@ -23,7 +24,6 @@ from nougat_worker.detection.memory.repeats import (
     repeats_of,
 )
 from nougat_worker.detection.memory.shift import Shift, shift_of
-from nougat_worker.detection.memory.watcher import STAY, UNSEEN
 from nougat_worker.detection.results import FeatureChange, NumberSummary
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan

@@ -6,8 +6,8 @@ import numpy as np
 
 from nougat_worker.detection.alarms.phases import Incident
 from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.memory.findings import BACK, PAIR_WITHIN, STAY, UNSEEN
 from nougat_worker.detection.memory.measures import FIRST_LONG, LENGTHS, RAW, ROUGHNESS, STEP, TYPES
-from nougat_worker.detection.memory.watcher import BACK, PAIR_WITHIN, STAY, UNSEEN
 from nougat_worker.detection.results import CategorySummary, FeatureChange, NumberSummary, Wording
 from nougat_worker.native.blocks import Floats
 

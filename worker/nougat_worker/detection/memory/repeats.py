@@ -11,7 +11,16 @@ from nougat_worker.detection.memory.absence import is_carried_along
 from nougat_worker.detection.memory.envelopes import RESTLESS
 from nougat_worker.detection.memory.habits import looks_independent
 from nougat_worker.detection.memory.levels import distance_from_known
-from nougat_worker.detection.memory.measures import FIRST_LONG, LENGTHS, LEVEL, SHORT_LEVEL, SHORT_STEP, STEP, TYPES, MemoryPart
+from nougat_worker.detection.memory.measures import (
+    FIRST_LONG,
+    LENGTHS,
+    LEVEL,
+    SHORT_LEVEL,
+    SHORT_STEP,
+    STEP,
+    TYPES,
+    MemoryPart,
+)
 from nougat_worker.detection.memory.shift import Shift
 from nougat_worker.native.blocks import floats, integers
 
