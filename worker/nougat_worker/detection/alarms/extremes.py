@@ -1,14 +1,11 @@
-"""From the memory's finding to an alarm: where it began, and whether it lasted."""
-
-import math
+"""From the memory's finding to an alarm: what it was, and where it began."""
 
 import numpy as np
 
-from nougat_worker.detection.alarms.episode import is_still_above, lasted
-from nougat_worker.detection.memory.envelopes import home_of, is_out, width_of
-from nougat_worker.detection.memory.findings import BACK, MOVE, PAIR_WITHIN, STAY, UNSEEN
-from nougat_worker.detection.memory.leaps import ALIKE, has_held, is_hidden_leap, is_leap_back, is_rare_leap
-from nougat_worker.detection.memory.levels import SETTLING, distance_from_known
+from nougat_worker.detection.memory.envelopes import home_of, width_of
+from nougat_worker.detection.memory.findings import BACK, PAIR_WITHIN, STAY, UNSEEN
+from nougat_worker.detection.memory.leaps import ALIKE, is_leap_back
+from nougat_worker.detection.memory.levels import SETTLING
 from nougat_worker.detection.memory.measures import (
     FIRST_LONG,
     LARGEST,
@@ -29,7 +26,6 @@ from nougat_worker.native.blocks import Floats
 
 _LEAD = 8  # rows
 _DWARFING = 4.0
-_NOISE_STEP = 0.7  # deviations; independent normal values move by 1.13
 NOISIER = (2 * (FIRST_LONG + ROUGHNESS), 2 * (FIRST_LONG + 3 + ROUGHNESS))  # the bounds of the two shorter lengths
 
 
@@ -41,7 +37,7 @@ def describe_finding(key: Key, plan: Plan) -> Split:
     incident.lowest, incident.highest = home_of(key, feature)
     start = max(stop - plan.test - key.windows.reference, stop - plan.ring + 1)
     earliest = max(start + 2, stop - 5 * plan.test // 2)  # so that rows from before it outlast the alarm
-    series = _series(key, feature, start, stop)
+    series = series_of(key, feature, start, stop)
     if bound == STAY:
         length = key.stays.length.item(feature) + 1
         incident.before, incident.usual = length, key.stays.record.item(feature)
@@ -108,7 +104,7 @@ def mirrors_a_known_step(key: Key, plan: Plan) -> bool:
 def dwarfs_the_latest_rows(key: Key, plan: Plan) -> bool:
     """Whether what the memory has found is a leap far beyond all that the feature has done lately, fault and all."""
     stop = key.rows.count
-    series = _series(key, key.memory.found_feature, max(stop - plan.ring, 0), stop)
+    series = series_of(key, key.memory.found_feature, max(stop - plan.ring, 0), stop)
     is_short = SHORT_LEVEL <= key.memory.found_bound >> 1 <= SHORT_STEP
     return bool(is_short and abs(np.median(series[-3:]) - np.median(series[-8:-5])) > _DWARFING * np.ptp(series[:-5]))
 
@@ -118,7 +114,7 @@ def has_been_there(key: Key, plan: Plan, split: Split, rows: int, leeway: float)
     incident = key.incident
     if incident.bound == STAY or split.stop - rows >= split.change:
         return False
-    series = _series(key, incident.feature, max(split.stop - rows, split.stop - plan.ring), split.change)
+    series = series_of(key, incident.feature, max(split.stop - rows, split.stop - plan.ring), split.change)
     sign = -1 if incident.bound & 1 else 1
     is_within = sign * incident.value <= (sign * series).max() + leeway * np.ptp(series)
     return bool(is_within or np.count_nonzero(abs(series - incident.value) < abs(series - incident.before)) > rows / 8)
@@ -129,74 +125,14 @@ def refined(key: Key, plan: Plan, split: Split) -> Split:
     incident = key.incident
     if incident.bound >= STAY or TYPES[incident.bound >> 1] == ROUGHNESS:
         return split
-    series = _series(key, incident.feature, split.start, split.stop) * (-1 if incident.bound & 1 else 1)
+    series = series_of(key, incident.feature, split.start, split.stop) * (-1 if incident.bound & 1 else 1)
     if not plan.filter > 1 and shift_of(incident.feature, series, split.change - split.start, False).leap:
         return split
     earliest, latest = max(split.change - plan.test - split.start, 1), incident.raised_row + plan.filter // 2 - 1
     return split._replace(change=split.start + _best_split(series, earliest, latest - split.start))
 
 
-def has_lasted(key: Key, plan: Plan) -> bool:
-    incident, stop = key.incident, key.rows.count
-    if incident.bound == STAY:
-        return key.stays.length.size > 0 and key.stays.length.item(incident.feature) >= stop - incident.raised_row
-    if incident.bound >= MOVE or (not plan.bins and _has_held_its_leap(key, plan)):
-        return True
-    if incident.bound == UNSEEN:
-        now = float(np.median(_series(key, incident.feature, stop - 8, stop)))
-        reach = abs(incident.usual - incident.value) / 2
-        return abs(now - incident.value) < reach or distance_from_known(key, incident.feature, now) > reach
-    measure, sign = incident.bound >> 1, -1 if incident.bound & 1 else 1
-    rows = min(max(plan.test // 4, 4, int(LENGTHS[measure])), stop - incident.change_row, plan.ring - 2)
-    recent = _series(key, incident.feature, stop - rows - 2, stop)
-    medians = np.median([recent[2:], recent[1:-1], recent[:-2]], axis=0)
-    if TYPES[measure] == ROUGHNESS:
-        return sign * (math.sqrt(np.abs(np.diff(medians)).sum() / max(rows - 1, 1)) - incident.lasting_beyond) > 0
-    if is_noisier_than_ever(key, plan, incident.feature):
-        return True
-    if plan.bins:
-        before = _series(key, incident.feature, max(incident.origin_row, stop - plan.ring), incident.change_row)
-        return len(before) > 0 and is_still_above(sign * recent[2:], sign * float(np.median(before)))
-    if _has_shifted(key, plan, sign):
-        return True
-    if measure >= FIRST_LONG:
-        return sign * (float(medians.mean()) - incident.lasting_beyond) > 0
-    # What a short measure found must be there at the very end, or its return would go unseen.
-    is_beyond = sign * (recent - incident.lasting_beyond) > 0
-    if measure == SHORT_LEVEL and is_beyond.mean() > 0.25 and is_beyond[-4:].any() and not is_beyond[:-4].all():
-        return True  # mixed in among ordinary values
-    is_there_now = sign * (medians.item(-1) - (incident.before + incident.lasting_beyond) / 2) > 0
-    return bool(is_there_now and sign * (float(np.median(medians)) - incident.lasting_beyond) > 0)
-
-
-def _has_shifted(key: Key, plan: Plan, sign: int) -> bool:
-    """A modest shift of noise passes the envelope only now and then."""
-    incident, start = key.incident, max(key.incident.origin_row, key.rows.count - plan.ring)
-    series, change = sign * _series(key, incident.feature, start, key.rows.count), incident.change_row - start
-    is_noise = change > 2 and np.abs(np.diff(series[:change])).mean() > _NOISE_STEP * series[:change].std()
-    return bool(is_noise) and lasted(series, change, incident.raised_row - start, plan.test, False)
-
-
-def _has_held_its_leap(key: Key, plan: Plan) -> bool:
-    incident = key.incident
-    start = max(incident.origin_row, key.rows.count - plan.ring)
-    series, change = _series(key, incident.feature, start, key.rows.count), incident.change_row - start
-    shift = shift_of(incident.feature, series, max(change, 1), False)
-    is_telling = change > 0 and is_hidden_leap(key, shift) and (incident.ends or is_rare_leap(key, shift))
-    return bool(is_telling and has_held(series[change:], shift.leap))
-
-
-def is_noisier_than_ever(key: Key, plan: Plan, feature: int) -> bool:
-    """Right now, in both halves of the latest rows. Another measure may well have seen new noise first."""
-    recent = _series(key, feature, key.rows.count - min(19, plan.ring), key.rows.count)
-    medians = np.median([recent[2:], recent[1:-1], recent[:-2]], axis=0)
-    halves = np.array_split(np.abs(np.diff(medians)), 2)
-    usual = key.envelopes.edge.item(NOISIER[0], feature)
-    is_noisier = any(is_out(key, feature, bound) for bound in NOISIER)
-    return bool(is_noisier and all(len(half) and half.mean() > 0.5 * usual * usual for half in halves))
-
-
-def _series(key: Key, feature: int, start: int, stop: int) -> Floats:
+def series_of(key: Key, feature: int, start: int, stop: int) -> Floats:
     return copy_rows(key.rows.values[:, feature], start, stop).clip(-LARGEST, LARGEST)
 
 

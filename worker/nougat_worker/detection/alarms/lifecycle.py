@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from nougat_worker.detection.alarms import extremes
 from nougat_worker.detection.alarms.burst import BurstLife
 from nougat_worker.detection.alarms.episode import Episode
+from nougat_worker.detection.alarms.outcome import has_lasted
 from nougat_worker.detection.alarms.phases import (
     ALARMED,
     BURST_BEGINS,
@@ -42,10 +43,10 @@ class Lifecycle:
 
     def attend(self, events: int) -> Iterator[Alarm]:
         if events & DUE and self._incident.is_open:  # a burst may have just taken its place
-            has_lasted = extremes.has_lasted(self._key, self._plan)
-            yield self._clear_incident("lasting" if has_lasted else "transient")
-            self._incident.has_outlived = self._incident.is_muted and not has_lasted
-            if has_lasted and self._plan.bins and not self._key.cycle.learning:
+            is_lasting = has_lasted(self._key, self._plan)
+            yield self._clear_incident("lasting" if is_lasting else "transient")
+            self._incident.has_outlived = self._incident.is_muted and not is_lasting
+            if is_lasting and self._plan.bins and not self._key.cycle.learning:
                 self._incident.is_muted = False
                 self._episode.learn_cycle_anew()
                 return

@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 from nougat_worker.detection.alarms import extremes
+from nougat_worker.detection.alarms.outcome import is_noisier_than_ever
 from nougat_worker.detection.bursts.pace import seconds_between
 from nougat_worker.detection.bursts.state import DAY
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
-from nougat_worker.detection.memory.absence import is_carried_along, is_heading_home
+from nougat_worker.detection.memory.absence import is_carried_along, is_heading_home, is_still_leaving
 from nougat_worker.detection.memory.departures import Return, forget_departures_like, rows_since_leaving, take_return
 from nougat_worker.detection.memory.envelopes import is_out
 from nougat_worker.detection.memory.findings import STAY, UNSEEN
@@ -59,6 +60,7 @@ class Triage:
             is_routine = was_counted or count_repeat(key, plan, shift) or is_everyday(key, plan, shift)
             if not shift.is_switch and cycles_within_the_window(key, plan, shift.feature):
                 is_routine = not has_lasted or repeats_of(key, shift.feature) > plan.routine_after + 0.5
+            is_routine |= not shift.leap and is_carried_along(key, shift.feature, shift.after.level)
             if is_new_level(key, plan, shift) or not (is_routine or goes_on_from_an_alarm(key, plan, shift.feature)):
                 news.append(shift.feature)
             self._remember_level(shift)
@@ -83,6 +85,8 @@ class Triage:
             return True
         if key.memory.is_overdue:
             return False
+        if is_gradual and is_still_leaving(key, incident.feature, -1 if incident.bound & 1 else 1):
+            return True
         if accepted_at and key.memory.count - accepted_at <= 2 * plan.reference:
             return is_gradual or extremes.has_been_there(key, plan, self._split, plan.ring, leeway=0.25)
         if incident.bound in extremes.NOISIER:
@@ -113,7 +117,7 @@ class Triage:
         return shift_of(feature, series, change - start, is_category, code if is_category else None)
 
     def _is_still_noisy(self, feature: int) -> bool:
-        return self._is_noisy(feature) and extremes.is_noisier_than_ever(self._key, self._plan, feature)
+        return self._is_noisy(feature) and is_noisier_than_ever(self._key, self._plan, feature)
 
     def _remember_level(self, shift: Shift) -> None:
         """A short visit would not be remembered otherwise."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from nougat_worker.detection.memory.departures import is_at_home, latest_place
 from nougat_worker.detection.memory.envelopes import home_of
-from nougat_worker.detection.memory.habits import REMEMBERED_SWINGS
+from nougat_worker.detection.memory.habits import ADRIFT_SWINGS, REMEMBERED_SWINGS
 from nougat_worker.detection.memory.measures import FIRST_LONG, MemoryPart, latest_mean
 from nougat_worker.native.compiler import compiled
 
@@ -61,9 +61,20 @@ def is_carried_along(key: Key, feature: int, level: float) -> bool:
 
 
 def is_heading_home(key: Key, feature: int, move: float) -> bool:
+    is_home = key.absence.is_confirmed and not key.absence.run
+    return bool(_is_followed(key, feature) and is_home and move * _left_by(key) < 0)
+
+
+def is_still_leaving(key: Key, feature: int, move: float) -> bool:
+    """A fault on a cycle shows in full only after a turn or two."""
+    is_early = key.memory.count - key.absence.began_at <= 2 * key.absence.wait
+    is_cyclic = key.habits.swings[feature] >= ADRIFT_SWINGS
+    return bool(_is_followed(key, feature) and is_early and is_cyclic and move * _left_by(key) > 0)
+
+
+def _left_by(key: Key) -> float:
     before, _, after, *_ = key.departures.shift[latest_place(key)].tolist()
-    left_by = key.departures.leap.item(latest_place(key)) or after - before
-    return bool(_is_followed(key, feature) and key.absence.is_confirmed and not key.absence.run and move * left_by < 0)
+    return float(key.departures.leap.item(latest_place(key)) or after - before)
 
 
 def _is_followed(key: Key, feature: int) -> bool:

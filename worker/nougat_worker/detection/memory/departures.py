@@ -76,7 +76,7 @@ def take_return(key: Key, moved: list[int], shift_of: Callable[[int, float], Shi
         now = shift_of(own.feature.item(place), code)
         has_leapt_home = is_leap_back(now.leap, own.leap.item(place)) and is_at_home(key, place, now.landing)
         home, away = Stretch(*numbers[:2]), Stretch(*numbers[2:])
-        do_levels_tell = now.leap or not (own.is_hidden[place] or _is_everyday(key, now.feature, home, away))
+        do_levels_tell = (now.leap or not own.is_hidden[place]) and not _is_everyday(key, now.feature, home, away)
         if has_leapt_home or (do_levels_tell and _undoes(now, home, away)):
             own.is_awaited[place], own.left_at[now.feature] = False, 0
             return Return(own.id.item(place), now)

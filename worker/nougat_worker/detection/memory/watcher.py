@@ -19,6 +19,7 @@ from nougat_worker.detection.memory.findings import (
 )
 from nougat_worker.detection.memory.habits import ADRIFT_SWINGS, REMEMBERED_SWINGS, follow_habits
 from nougat_worker.detection.memory.measures import (
+    FIRST_LONG,
     LARGEST,
     LEVEL,
     RAW,
@@ -89,19 +90,25 @@ def _watch_raw(key: Key, plan: Plan, feature: int, value: float, median: float, 
 @inlined
 def _watch_measure(key: Key, plan: Plan, feature: int, measure: int, value: float, weight: float) -> None:
     own, high, low = key.envelopes, 2 * measure, 2 * measure + 1
-    limit, peak = own.limit[:, feature], own.peak[:, feature]
-    if value <= limit[high] and -value <= limit[low] and not own.excursions[feature] >> high & 3:
-        peak[high], peak[low] = max(peak[high], value), max(peak[low], -value)
+    limit, peak = own.limit, own.peak
+    if value <= limit[high, feature] and -value <= limit[low, feature] and not own.excursions[feature] >> high & 3:
+        peak[high, feature], peak[low, feature] = max(peak[high, feature], value), max(peak[low, feature], -value)
         away = value - own.mean[measure, feature]
         own.mean[measure, feature] += weight * away
         own.deviation[measure, feature] += weight * (abs(away) * (weight < 1.0) - own.deviation[measure, feature])
-        return
-    for bound in (high, low):
+    else:
+        _watch_odd_measure(key, plan, feature, measure, value)
+
+
+@compiled
+def _watch_odd_measure(key: Key, plan: Plan, feature: int, measure: int, value: float) -> None:
+    own = key.envelopes
+    for bound in range(2 * measure, 2 * measure + 2):
         signed = -value if bound & 1 else value
-        if signed > limit[bound] or is_out(key, feature, bound):
+        if signed > own.limit[bound, feature] or is_out(key, feature, bound):
             pass_limit(key, plan, feature, bound, signed)
         else:
-            peak[bound] = max(peak[bound], signed)
+            own.peak[bound, feature] = max(own.peak[bound, feature], signed)
 
 
 @compiled
@@ -136,7 +143,9 @@ def watch(key: Key, plan: Plan) -> bool:
                 _cross_gap(key, plan, feature, median)
             elif abs(measured[SHORT_STEP]) > LEAP * width:
                 envelopes.set_limits(key, plan, feature, SHORT_LEVEL, True)
-            for each in range(SHORT_LEVEL, filled):
+            _watch_measure(key, plan, feature, SHORT_LEVEL, median, weights[0])
+            _watch_measure(key, plan, feature, SHORT_STEP, measured[SHORT_STEP], weights[0])
+            for each in range(FIRST_LONG, filled):
                 _watch_measure(key, plan, feature, each, measured[each], weights[each // 3])
             if not rows.count % levels.BLOCK and levels.has_settled_anew(key, plan, feature):
                 see_unseen_level(key, plan, feature)

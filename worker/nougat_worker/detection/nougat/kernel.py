@@ -59,7 +59,9 @@ def evaluate(key: Key, plan: Plan, points: NDArray[Any], row: int, out: Floats) 
                 else:
                     squares = squares + (own - theirs) * (own - theirs)
             place = place + 1 if place + 1 < plan.ring else 0
-        store(out, at, first_lanes(decay(squares * repeat(key.dictionary.gamma) + mismatches), size - at))
+        store(out, at, squares * repeat(key.dictionary.gamma) + mismatches)
+    for at in range(0, size, LANES):  # in a loop of their own, the CPU overlaps these long chains
+        store(out, at, first_lanes(decay(load(out, at)), size - at))
 
 
 @inlined
