@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.detection import cards, harder, payments, real, rhythm, segmentation, synthetic, telemetry
+from benchmarks.detection import cards, harder, payments, real, returns, rhythm, segmentation, synthetic, telemetry
 
 PUBLIC = {
     "real": real.FILES,
     "trade": real.FILES,
+    "returns": real.FILES[:1],
     "cards": ("cards/creditcard.csv",),
     "payments": payments.FILES,
     "attacks": payments.FILES,
@@ -45,6 +46,7 @@ def main() -> None:
         "rhythm": lambda: rhythm.measure(args.seed, args.set),
         "real": lambda: real.measure(args.data, args.without_memory),
         "trade": lambda: real.trade(args.data),
+        "returns": lambda: returns.measure(args.data),
         "cards": lambda: cards.measure(args.data, args.seed),
         "payments": lambda: payments.measure(args.data, args.seed, args.set),
         "attacks": lambda: payments.harder(args.data, args.seed, args.set),

@@ -73,17 +73,26 @@ def test_a_young_key_expects_the_second_half_of_its_cycle():
     assert [late(detect(eclipses(seed, 1000)), 0) for seed in range(3)] == [[], [], []]
 
 
-def test_a_leap_that_dwarfs_an_open_alarm_takes_its_place():
+def test_a_leap_that_dwarfs_a_warning_takes_its_place():
+    values = noise(0, 3000)
+    values[2000:] += 1
+    leap = late(detect(values), 2000)[0].sample + 20
+    values[leap:] += 1000
+    alarms = [each for each in detect(values).alarms if each.sample > 2000]
+    assert [(each.severity, each.outcome) for each in alarms] == [
+        ("warning", None),
+        ("warning", "unknown"),
+        ("critical", None),
+        ("critical", "lasting"),
+    ]
+    assert alarms[-1].change_sample == leap
+
+
+def test_a_critical_alarm_is_not_cut_short_when_its_fault_worsens():
     values = noise(0, 3000)
     values[2000:] += 12
     values[2030:] += 1000
-    events = [(each.state, each.outcome, each.change_sample) for each in detect(values).alarms if each.sample > 2000]
-    assert events == [
-        ("raised", None, 2000),
-        ("cleared", "unknown", 2000),
-        ("raised", None, 2030),
-        ("cleared", "lasting", 2030),
-    ]
+    assert [each.outcome for each in detect(values).alarms if each.severity == "critical"] == [None, "lasting"]
 
 
 def test_a_fault_that_began_under_another_features_alarm_is_told_afterwards():

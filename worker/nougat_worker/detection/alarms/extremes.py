@@ -106,6 +106,7 @@ def dwarfs_the_latest_rows(key: Key, plan: Plan) -> bool:
     stop = key.rows.count
     series = series_of(key, key.memory.found_feature, max(stop - plan.ring, 0), stop)
     is_short = SHORT_LEVEL <= key.memory.found_bound >> 1 <= SHORT_STEP
+    is_short &= key.memory.count - key.memory.alarmed_at > plan.filter  # a median filter gives a leap a run-up
     return bool(is_short and abs(np.median(series[-3:]) - np.median(series[-8:-5])) > _DWARFING * np.ptp(series[:-5]))
 
 
@@ -126,7 +127,7 @@ def refined(key: Key, plan: Plan, split: Split) -> Split:
     if incident.bound >= STAY or TYPES[incident.bound >> 1] == ROUGHNESS:
         return split
     series = series_of(key, incident.feature, split.start, split.stop) * (-1 if incident.bound & 1 else 1)
-    if not plan.filter > 1 and shift_of(incident.feature, series, split.change - split.start, False).leap:
+    if plan.filter <= 1 and shift_of(incident.feature, series, split.change - split.start, False).leap:
         return split
     earliest, latest = max(split.change - plan.test - split.start, 1), incident.raised_row + plan.filter // 2 - 1
     return split._replace(change=split.start + _best_split(series, earliest, latest - split.start))

@@ -1,7 +1,7 @@
 """Where the watchers meet, so that one fault is one alarm. A key has one open alarm at most.
 
 Whichever sees a fault first raises it, and what the other finds meanwhile belongs to it. A routine change is no fault,
-so it gives way to one. So does an alarm that a new leap dwarfs.
+so it gives way to one. So does a warning that a new leap dwarfs.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from nougat_worker.detection.alarms.returns import note_outcome
 from nougat_worker.detection.alarms.routine import Triage, Verdict
 from nougat_worker.detection.bursts.state import BURST_IS_ALARMED, HIDDEN
 from nougat_worker.detection.memory.departures import take_departure
-from nougat_worker.detection.memory.findings import BACK, MOVE, STAY
+from nougat_worker.detection.memory.findings import BACK, MOVE, STAY, UNSEEN
 from nougat_worker.detection.nougat.method import Method
 from nougat_worker.detection.results import Alarm
 from nougat_worker.detection.state.key import Key
@@ -143,8 +143,8 @@ class Lifecycle:
             return
         is_just_after = key.memory.alarmed_at and key.memory.count - key.memory.alarmed_at <= self._plan.test
         if is_just_after or (self.has_open_alarm and not incident.is_routine):
-            is_other_feature = incident.is_open and incident.is_extreme and incident.feature != key.memory.found_feature
-            if is_other_feature or not extremes.dwarfs_the_latest_rows(key, self._plan):
+            is_critical = incident.is_open and incident.is_extreme and not incident.ends
+            if is_critical or not extremes.dwarfs_the_latest_rows(key, self._plan):
                 return
             yield from self._cut_short()  # since the finding is about to overwrite the incident
         split = extremes.describe_finding(key, self._plan)
@@ -152,7 +152,7 @@ class Lifecycle:
         leeway = self._plan.ring if extremes.is_gradual(incident.bound) else 0
         if triage.is_aftermath() or self._belongs_to_a_burst(split, leeway):
             return
-        undone = triage.undone()
+        undone = None if incident.bound == UNSEEN else triage.undone()
         ends = undone.id if undone else None
         if not undone and extremes.mirrors_a_known_step(key, self._plan):
             return

@@ -119,5 +119,5 @@ def _undoes(now: Shift, home: Stretch, away: Stretch) -> bool:
     if max(home.spread, away.spread) <= _LEAST_WIDENING * min(home.spread, away.spread):
         return False
     widening = away.spread - home.spread
-    is_as_wide = abs(now.after.spread - home.spread) < 0.5 * abs(widening)
+    is_as_wide = abs(now.after.spread - home.spread) < 0.5 * abs(widening) and abs(now.leap) <= 3 * home.spread
     return is_as_wide and (now.after.spread - now.before.spread) / widening < -0.25 and off <= 2 * now.spread
