@@ -53,6 +53,16 @@ def test_a_return_that_the_cycle_hides_is_told_once_the_new_level_stays_away():
     assert "has kept to its usual levels" in back.summary
 
 
+@pytest.mark.parametrize("others", [{}, {"min_change": 0.01}, {"bursts": True}])
+@pytest.mark.parametrize("signal", [eclipses, solar])
+def test_an_extreme_that_is_open_when_the_memory_goes_still_clears(signal, others):
+    values, start, _ = with_offset(signal, 0, -0.25)
+    (left, *_), remembering, forgetful = late(detect(values)), Detector(), Detector(memory=False, **others)
+    remembering.update(values[: left.sample + 1])
+    forgetful.load(remembering.dump())
+    assert forgetful.update(values[left.sample + 1 : start + 400]).alarms[0].state == "cleared"
+
+
 def test_a_return_is_awaited_across_a_restore():
     values, _, stop = with_offset(eclipses, 0, -0.25)
     detector, restored = Detector(), Detector()
@@ -116,6 +126,11 @@ def test_a_ramp_is_found_on_a_level_that_has_hardly_ever_swung():
     values = np.sin(np.arange(5400) / 350) + 0.002 * noise(0, 5400)
     values[4400:] += np.linspace(0, 6, 1000)
     assert len(late(detect(values), 4400)) == 1
+
+
+def test_a_ramp_that_takes_several_turns_of_a_cycle_is_one_alarm():
+    runs = [late(detect(eclipses(seed) + (np.arange(LIFE + 1500) - LIFE).clip(0) / 200)) for seed in SEEDS]
+    assert sum(len(run) == 1 for run in runs) >= 8
 
 
 def test_a_duty_cycle_that_sticks_is_held_against_its_own_stays():

@@ -42,6 +42,8 @@ class Lifecycle:
         self._incident, self._episode, self._stop = key.incident, Episode(key, plan, method), key.rows.count
 
     def attend(self, events: int) -> Iterator[Alarm]:
+        if events & DUE and self._incident.is_open and not self._plan.remembers:  # switched off since it was raised
+            yield self._clear_incident("unknown")
         if events & DUE and self._incident.is_open:  # a burst may have just taken its place
             is_lasting = has_lasted(self._key, self._plan)
             yield self._clear_incident("lasting" if is_lasting else "transient")

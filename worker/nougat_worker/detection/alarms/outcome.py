@@ -28,7 +28,7 @@ _NOISE_STEP = 0.7  # deviations; independent normal values move by 1.13
 def has_lasted(key: Key, plan: Plan) -> bool:
     incident, stop = key.incident, key.rows.count
     if incident.bound == STAY:
-        return key.stays.length.size > 0 and key.stays.length.item(incident.feature) >= stop - incident.raised_row
+        return bool(key.stays.length[incident.feature] >= stop - incident.raised_row)
     if incident.bound >= MOVE or (not plan.bins and _has_held_its_leap(key, plan)):
         return True
     if incident.bound == UNSEEN:

@@ -83,10 +83,10 @@ class Triage:
         is_level = incident.bound >> 1 == SHORT_LEVEL or incident.bound == UNSEEN
         if is_level and is_carried_along(key, incident.feature, incident.value):
             return True
-        if key.memory.is_overdue:
-            return False
         if is_gradual and is_still_leaving(key, incident.feature, -1 if incident.bound & 1 else 1):
             return True
+        if key.memory.is_overdue:
+            return False
         if accepted_at and key.memory.count - accepted_at <= 2 * plan.reference:
             return is_gradual or extremes.has_been_there(key, plan, self._split, plan.ring, leeway=0.25)
         if incident.bound in extremes.NOISIER:

@@ -26,9 +26,11 @@ class Absence(MemoryPart):
     wait: int  # rows; zero if no departure is followed
     id: int
     feature: int
-    low: float
+    way: float  # that it left, by its sign
+    low: float  # what is outside these two is new
     high: float
-    is_new_inside: int  # else all that is outside those two is new
+    plateau: float  # and so is what lies within `reach` of this
+    reach: float
     is_averaged: int  # for a shift within the noise
     began_at: int  # by the memory's count
     run: int  # rows of the present visit to what is new
@@ -38,18 +40,18 @@ class Absence(MemoryPart):
     seen_time: int
 
 
-def follow_departure(key: Key, plan: Plan, level: float, plateau: tuple[float, float] | None) -> None:
-    """The latest: to a `plateau` between known levels, or else beyond them all, or beyond all of their means."""
+def follow_departure(key: Key, plan: Plan, level: float, way: float, reach: float) -> None:
+    """The latest: to a `level` beyond the known ones or their means, or with a `reach`, to a plateau among them."""
     own, left, place = key.absence, key.departures, latest_place(key)
     own.id, own.feature = left.id.item(place), left.feature.item(place)
     turn = min(key.memory.count, REMEMBERED_SWINGS) / max(key.habits.swings.item(own.feature), 1.0)
     own.wait = max(int(_TURNS * turn), 2 * plan.test)
-    own.low, own.high = plateau or left.home[place].tolist()
+    own.low, own.high = left.home[place].tolist()
     lowest, highest = home_of(key, own.feature, FIRST_LONG)
-    own.is_averaged = not plateau and own.low <= level <= own.high and not lowest <= level <= highest
+    own.is_averaged = not reach and own.low <= level <= own.high and not lowest <= level <= highest
     if own.is_averaged:
         own.low, own.high = lowest, highest
-    own.is_new_inside, own.is_confirmed, own.run = plateau is not None, False, 0
+    own.way, own.plateau, own.reach, own.is_confirmed, own.run = way, level, reach, False, 0
     own.began_at = own.seen_at = key.memory.count
 
 
@@ -62,19 +64,14 @@ def is_carried_along(key: Key, feature: int, level: float) -> bool:
 
 def is_heading_home(key: Key, feature: int, move: float) -> bool:
     is_home = key.absence.is_confirmed and not key.absence.run
-    return bool(_is_followed(key, feature) and is_home and move * _left_by(key) < 0)
+    return bool(_is_followed(key, feature) and is_home and move * key.absence.way < 0)
 
 
 def is_still_leaving(key: Key, feature: int, move: float) -> bool:
     """A fault on a cycle shows in full only after a turn or two."""
     is_early = key.memory.count - key.absence.began_at <= 2 * key.absence.wait
     is_cyclic = key.habits.swings[feature] >= ADRIFT_SWINGS
-    return bool(_is_followed(key, feature) and is_early and is_cyclic and move * _left_by(key) > 0)
-
-
-def _left_by(key: Key) -> float:
-    before, _, after, *_ = key.departures.shift[latest_place(key)].tolist()
-    return float(key.departures.leap.item(latest_place(key)) or after - before)
+    return bool(_is_followed(key, feature) and is_early and is_cyclic and move * key.absence.way > 0)
 
 
 def _is_followed(key: Key, feature: int) -> bool:
@@ -86,7 +83,7 @@ def has_stayed_away(key: Key, newest: int) -> bool:
     """`newest` is that row's place in the ring."""
     own, count = key.absence, key.memory.count
     level = latest_mean(key, own.feature) if own.is_averaged else key.rows.values[newest, own.feature]
-    is_new = (own.low <= level <= own.high) == own.is_new_inside
+    is_new = not own.low <= level <= own.high or abs(level - own.plateau) < own.reach
     own.run = own.run + 1 if is_new else 0
     away = count - own.seen_at
     if own.run >= _VISIT:
