@@ -133,6 +133,14 @@ def test_a_ramp_that_takes_several_turns_of_a_cycle_is_one_alarm():
     assert sum(len(run) == 1 for run in runs) >= 8
 
 
+@pytest.mark.parametrize("first_noise", [0, 1])
+def test_a_key_that_has_moved_for_good_keeps_its_sensitivity(first_noise):
+    for seed in SEEDS:
+        values = np.r_[first_noise * noise(seed + 50, 5000), 10 + noise(seed, 5300)]
+        values[10_000:] += 1.5
+        assert late(detect(values), 10_000)
+
+
 def test_a_duty_cycle_that_sticks_is_held_against_its_own_stays():
     random = np.random.default_rng(0)
     lengths = np.column_stack([random.integers(40, 120, 60), random.integers(12, 16, 60)])

@@ -58,7 +58,7 @@ class Triage:
         news = []
         for shift in map(self.shift, self._wanted):
             is_routine = was_counted or count_repeat(key, plan, shift) or is_everyday(key, plan, shift)
-            if not shift.is_switch and cycles_within_the_window(key, plan, shift.feature):
+            if not shift.is_switch and cycles_within_the_window(key, plan, shift):
                 is_routine = not has_lasted or repeats_of(key, shift.feature) > plan.routine_after + 0.5
             is_routine |= not shift.leap and is_carried_along(key, shift.feature, shift.after.level)
             if is_new_level(key, plan, shift) or not (is_routine or goes_on_from_an_alarm(key, plan, shift.feature)):

@@ -57,9 +57,8 @@ def follow_departure(key: Key, plan: Plan, level: float, way: float, reach: floa
 
 def is_carried_along(key: Key, feature: int, level: float) -> bool:
     """Whether a level is only that of the usual cycle, moved by the departure's leap, in the first turn since."""
-    is_first_turn = key.memory.count - key.absence.began_at <= key.absence.wait
     place = latest_place(key)
-    return _is_followed(key, feature) and is_first_turn and is_at_home(key, place, level - key.departures.leap[place])
+    return _is_within_turns(key, feature, 1) and is_at_home(key, place, level - key.departures.leap[place])
 
 
 def is_heading_home(key: Key, feature: int, move: float) -> bool:
@@ -69,9 +68,14 @@ def is_heading_home(key: Key, feature: int, move: float) -> bool:
 
 def is_still_leaving(key: Key, feature: int, move: float) -> bool:
     """A fault on a cycle shows in full only after a turn or two."""
-    is_early = key.memory.count - key.absence.began_at <= 2 * key.absence.wait
+    return _is_within_turns(key, feature, 2) and move * key.absence.way > 0
+
+
+def _is_within_turns(key: Key, feature: int, turns: int) -> bool:
+    """Since the departure. A feature that has seldom swung has no turn to speak of, and gets the length of the ring."""
     is_cyclic = key.habits.swings[feature] >= ADRIFT_SWINGS
-    return bool(_is_followed(key, feature) and is_early and is_cyclic and move * key.absence.way > 0)
+    rows = turns * key.absence.wait if is_cyclic else len(key.rows.values)
+    return _is_followed(key, feature) and key.memory.count - key.absence.began_at <= rows
 
 
 def _is_followed(key: Key, feature: int) -> bool:

@@ -91,6 +91,13 @@ def take_departure(key: Key, alarm_id: int) -> bool:
     return len(places) > 0
 
 
+def is_where_it_left_for(key: Key, shift: Shift) -> bool:
+    """Whether a change begins at the level of a departure that has not been undone."""
+    own = key.departures
+    is_there = abs(own.shift[:, 2] - shift.before.level) < shift.before.spread
+    return bool((is_there & (own.feature == shift.feature) & (own.is_awaited != 0)).any())
+
+
 def await_again(key: Key, alarm_id: int) -> None:
     """Its return did not last."""
     key.departures.is_awaited[(key.departures.id == alarm_id) & key.departures.shift.any(axis=1)] = True

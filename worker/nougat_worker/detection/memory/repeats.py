@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from nougat_worker.detection.memory.absence import is_carried_along
+from nougat_worker.detection.memory.departures import is_where_it_left_for
 from nougat_worker.detection.memory.envelopes import RESTLESS
 from nougat_worker.detection.memory.habits import looks_independent
 from nougat_worker.detection.memory.levels import distance_from_known
@@ -57,10 +58,15 @@ def _is_usual_step(key: Key, shift: Shift) -> bool:
     return abs(shift.jump) < 1.25 * float(key.envelopes.edge.item(2 * SHORT_STEP + (shift.jump < 0), shift.feature))
 
 
+def _is_independent(key: Key, shift: Shift) -> bool:
+    """The habits go by the long-run mean, which says nothing for a long while after a feature has moved for good."""
+    return looks_independent(key, shift.feature) or (shift.was_noise and is_where_it_left_for(key, shift))
+
+
 def is_everyday(key: Key, plan: Plan, shift: Shift) -> bool:
     """A move of a restless feature's level that is neither larger nor more sudden than those it makes anyway."""
     feature = shift.feature
-    if shift.code is not None or looks_independent(key, feature) or abs(shift.move) < 0.25 * shift.spread:
+    if shift.code is not None or _is_independent(key, shift) or abs(shift.move) < 0.25 * shift.spread:
         return False
     is_step = abs(shift.move) > shift.spread and shift.jump / shift.move > 0.5
     if is_step and abs(shift.move) > 3 * key.envelopes.deviation[FIRST_LONG + STEP :: 3, feature][:2].max():  # and rare
@@ -70,11 +76,11 @@ def is_everyday(key: Key, plan: Plan, shift: Shift) -> bool:
     return bool(is_usual_size and abs(shift.jump) < steps[0, int(shift.jump < 0)])
 
 
-def cycles_within_the_window(key: Key, plan: Plan, feature: int) -> bool:
+def cycles_within_the_window(key: Key, plan: Plan, shift: Shift) -> bool:
     """Its values depend on each other, yet a window's mean hardly moves. NOUGAT's margins do not allow for that."""
-    deviation = key.envelopes.deviation[:, feature]
+    deviation = key.envelopes.deviation[:, shift.feature]
     in_a_window = deviation[(TYPES == LEVEL) & (max(plan.test, LENGTHS[FIRST_LONG]) >= LENGTHS)][-1]
-    is_dependent = not looks_independent(key, feature) and not key.envelopes.excursions[feature]
+    is_dependent = not _is_independent(key, shift) and not key.envelopes.excursions[shift.feature]
     return bool(is_dependent and in_a_window < 0.25 * deviation[SHORT_LEVEL])
 
 

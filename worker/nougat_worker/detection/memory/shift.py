@@ -1,8 +1,10 @@
 """One feature's part in a change, in the few numbers by which changes are told apart."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nougat_worker.detection.memory.measures import LARGEST
 from nougat_worker.native.blocks import Floats
@@ -27,6 +29,7 @@ class Shift(NamedTuple):
     code: float | None = None
     leap: float = 0.0  # within three rows, if that is far more than in the rows around
     landing: float = 0.0  # the level just after that
+    was_noise: bool = False  # the rows before it look independent
 
     @property
     def move(self) -> float:
@@ -53,7 +56,16 @@ def shift_of(feature: int, series: Floats, split: int, is_category: bool, code: 
     stretch = _share if is_category else _stretch
     near = stretch(series[max(split - _EDGE_ROWS, 0) : split]), stretch(series[split : split + _EDGE_ROWS])
     shift = Shift(feature, stretch(series[:split]), stretch(series[split:]), near[1].level - near[0].level, code)
-    return shift if is_category else _with_leap(shift, series[:split][-2 * _EDGE_ROWS :], series[split:][:_EDGE_ROWS])
+    if is_category:
+        return shift
+    shift = shift._replace(was_noise=_is_noise(series[:split] > shift.before.level))
+    return _with_leap(shift, series[:split][-2 * _EDGE_ROWS :], series[split:][:_EDGE_ROWS])
+
+
+def _is_noise(is_above: NDArray[np.bool_]) -> bool:
+    """Independent values cross their median at every second row."""
+    crossings = int(np.count_nonzero(is_above[1:] != is_above[:-1]))
+    return abs(2 * crossings - len(is_above)) < 3 * math.sqrt(len(is_above))
 
 
 def _with_leap(shift: Shift, before: Floats, after: Floats) -> Shift:
