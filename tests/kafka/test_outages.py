@@ -28,7 +28,11 @@ def test_a_worker_waits_out_an_outage_and_still_stops_during_one(local_kafka, tm
             wait_until(lambda: worker.get("/readyz")[0] == 503)
             assert worker.get("/healthz")[0] == 200
             cluster.start(0)
-            worker.wait_until_ready(2)
+            try:
+                worker.wait_until_ready(2)
+            except AssertionError as timeout:  # only the broker's log shows why a transaction hangs
+                timeout.add_note((cluster.folder / "0.log").read_text()[-5000:])
+                raise
         assert_exact(group)
         cluster.kill(0)
         worker.stop()
