@@ -8,6 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import msgspec
+
 from tests.chaos.storm import Storm
 from tests.support import faulty, oracle
 from tests.support.broker import QUICK, LocalCluster
@@ -46,6 +48,13 @@ def configure(pipeline, protocol, repartition):
     )
 
 
+def keep_input(pipeline, path):
+    """Timing decides how the seeded traffic is drawn, so a failure can be replayed from this file alone."""
+    with path.open("wb") as file:
+        for each in pipeline.read(pipeline.input):
+            file.write(msgspec.msgpack.encode((each.partition(), each.offset(), each.key(), each.value())))
+
+
 def run(arguments, kind):
     repartition = kind == "repartitioned"
     folder, began = Path(tempfile.mkdtemp(prefix="nougat-chaos-")), time.monotonic()
@@ -70,8 +79,11 @@ def run(arguments, kind):
             worker.stop()
         written = sum(1 for _ in pipeline.read(pipeline.input))
         print(f"Comparing what was committed with one run over the{' sorted' * repartition} input.", flush=True)
-        found = oracle.committed(pipeline)
-        differences = found.differences(oracle.uninterrupted(pipeline))
+        found, expected = oracle.committed(pipeline), oracle.uninterrupted(pipeline)
+        differences = found.differences(expected)
+        if differences:
+            print(*oracle.explain(pipeline, found.unlike(expected)[:3]), sep="\n")
+            keep_input(pipeline, folder / "input.msgpack")
 
     print(f"\n{storm.faults.total()} faults over {written:,} records in {(time.monotonic() - began) / 60:.0f} minutes:")
     for fault, count in storm.faults.most_common():

@@ -7,6 +7,7 @@ import hashlib
 import json
 import sys
 from collections import Counter, defaultdict
+from itertools import zip_longest
 
 import msgspec
 import numpy as np
@@ -49,15 +50,18 @@ class Traffic:
 
 
 class Digests:
-    """A count and a hash for each stream of records, so that millions fit in memory."""
+    """A count and a hash for each stream of records, so that millions fit in memory. Those of `keep` are kept whole."""
 
-    def __init__(self):
+    def __init__(self, keep=()):
         self.counts = Counter()
+        self.kept = {stream: [] for stream in keep}
         self._hashes = defaultdict(hashlib.sha256)
 
     def add(self, kind, key, source, value):
         self.counts[kind, key, source] += 1
         self._hashes[kind, key, source].update(b"%d:%b" % (len(value), value))
+        if (kind, key, source) in self.kept:
+            self.kept[kind, key, source].append(value)
 
     def add_event(self, kind, key, value):
         self.add(kind, key, value[value.rindex(b'"source"') : value.rindex(b',"offset"')], value)
@@ -77,11 +81,14 @@ class Digests:
             content = json.dumps([letter.offset, letter.reason]).encode() + (letter.value or b"")
             self.add("dead-letters", letter.key, tuple(origin), content)
 
+    def unlike(self, other):
+        streams = self._hashes.keys() | other._hashes.keys()
+        return [stream for stream in streams if self._hashes[stream].digest() != other._hashes[stream].digest()]
+
     def differences(self, other):
         return [
             f"{stream}: {self.counts[stream]} records, where {other.counts[stream]} are right"
-            for stream in self._hashes.keys() | other._hashes.keys()
-            if self._hashes[stream].digest() != other._hashes[stream].digest()
+            for stream in self.unlike(other)
         ]
 
     def total(self, kind):
@@ -122,9 +129,9 @@ def _outputs(pipeline, topic, settings):
     yield from map(work, list(batches))
 
 
-def uninterrupted(pipeline):
+def uninterrupted(pipeline, keep=()):
     config = load_config(pipeline.config_file())
-    names, settings, expected = topic_names(config), config.engine_settings(), Digests()
+    names, settings, expected = topic_names(config), config.engine_settings(), Digests(keep)
     # The cap and the expiry belong to a partition, so the keys are split as they were in the group.
     homes = {each.key(): each.partition() for each in pipeline.read(names.repartition)} if names.repartition else {}
     parcels = defaultdict(list)
@@ -139,8 +146,8 @@ def uninterrupted(pipeline):
     return expected
 
 
-def committed(pipeline):
-    found = Digests()
+def committed(pipeline, keep=()):
+    found = Digests(keep)
     for kind in ("scores", "alarms"):
         for message in pipeline.read(f"{pipeline.name}.{kind}"):
             found.add_event(kind, message.key(), message.value())
@@ -157,6 +164,23 @@ def committed(pipeline):
 
 def differences(pipeline):
     return committed(pipeline).differences(uninterrupted(pipeline))
+
+
+def where_they_part(found, expected):
+    """Of one stream's records."""
+    pairs = list(zip_longest(found, expected))
+    places = [place for place, (one, other) in enumerate(pairs) if one != other]
+    if not places:
+        return "They agree when both are made again."
+    how = "in order alone" if sorted(found) == sorted(expected) else "in content"
+    first, right = pairs[places[0]]
+    return f"They differ {how} at {len(places)} places, from {places[0]} to {places[-1]}:\n{first}\nand not\n{right}"
+
+
+def explain(pipeline, streams):
+    """Reads all again, for the records of these streams."""
+    found, expected = committed(pipeline, streams).kept, uninterrupted(pipeline, streams).kept
+    return [f"{stream}: {where_they_part(found[stream], expected[stream])}" for stream in streams]
 
 
 def assert_exact(pipeline):
