@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import signal
 
+from tests.support import faulty
 from tests.support.broker import free_port
 from tests.support.load import Load
 from tests.support.oracle import assert_exact
@@ -20,19 +22,19 @@ def test_an_unreachable_broker_gives_one_message(tmp_path):
 def test_a_worker_waits_out_an_outage_and_still_stops_during_one(local_kafka, tmp_path, traffic):
     with local_kafka() as cluster, contextlib.closing(Pipeline(cluster.servers, tmp_path)) as group:
         group.configure(input={"key": "k", "time": "t"}, detector={"window": 16}, checkpoint={"handover": "2s"})
-        worker = group.create_topic(partitions=2).start().wait_until_ready(2)
+        group.configure(kafka={"transaction.timeout.ms": 10_000}).create_topic(partitions=2)
+        worker = group.start(command=faulty.command("freeze-after-flush")).wait_until_ready(2)
         with Load(group, traffic):
-            wait_until(lambda: worker.metric("nougat_records_total") > 5000)
-            # A lone broker that is killed can skip transaction markers as it restarts: see docs/guarantees.md.
+            # The transaction is held open, since this broker can lose one that ends as it stops (KAFKA-20734).
+            worker.wait_for_log("FAULT STRIKES")
             cluster.stop(0)
+            worker.signal(signal.SIGCONT)
             wait_until(lambda: worker.get("/readyz")[0] == 503)
             assert worker.get("/healthz")[0] == 200
             cluster.start(0)
-            try:
-                worker.wait_until_ready(2)
-            except AssertionError as timeout:  # only the broker's log shows why a transaction hangs
-                timeout.add_note((cluster.folder / "0.log").read_text()[-5000:])
-                raise
+            cluster.wait_until_up()
+            assert "Couldn't find leader endpoint" not in (cluster.folder / "0.log").read_text()
+            worker.wait_until_ready(2)
         assert_exact(group)
         cluster.kill(0)
         worker.stop()

@@ -3,6 +3,7 @@
 import signal
 import sys
 import time
+from functools import partialmethod
 
 from confluent_kafka import KafkaError, KafkaException
 
@@ -11,6 +12,7 @@ from nougat_worker.engine.order import frontier, pacing
 from nougat_worker.engine.order.merge import Merger
 from nougat_worker.engine.state import recovery
 from nougat_worker.engine.state.recovery import Recovery
+from nougat_worker.kafka.client.clients import Clients
 from nougat_worker.kafka.commit.transactions import Transactions
 from nougat_worker.kafka.group.assignment import Assignment
 from nougat_worker.kafka.group.membership import Membership
@@ -111,6 +113,10 @@ def _remove_the_ordering():
     Merger._hold = lambda self, rows, offset, _: self._release(rows, offset)
 
 
+def _allow_several_in_flight():
+    Clients.producer = partialmethod(Clients.producer, **{"max.in.flight.requests.per.connection": 5})
+
+
 def _shorten_the_patience():
     frontier.PATIENCE = pacing.PATIENCE = 8000
 
@@ -144,6 +150,7 @@ FAULTS = {
     "freeze-before-commit-and-notice": lambda: _once(
         Assignment, "_start_commit", _holds_scores, _freeze_until_the_session_is_known_lost, before=True
     ),
+    "freeze-after-flush": lambda: _once(Transactions, "_flush", _has_snapshots, _freeze),
     "freeze-after-offsets": lambda: _once(Transactions, "_send_offsets", _has_scores, _freeze),
     "doubt-a-commit-that-happened": lambda: _once(
         Transactions, "_flush", _has_scores, lambda self: _doubt_the_commit(self, True)
@@ -153,6 +160,7 @@ FAULTS = {
     ),
     "hang-in-a-call": lambda: _once(Transactions, "_send_offsets", _has_scores, _hang_in_a_call, before=True),
     "refuse-every-other-commit": _refuse_every_other_commit,
+    "several-in-flight": _allow_several_in_flight,
     "short-patience": _shorten_the_patience,
     "slow-commits": _slow_the_commits,
     "slow-restore": _slow_the_restore,
