@@ -145,6 +145,13 @@ def test_a_property_may_repeat_the_worker_s_own_value_or_replace_a_default(load)
     assert "session.timeout.ms" not in member_properties(config)
 
 
+@pytest.mark.parametrize("name", ["max.in.flight", "max.in.flight.requests.per.connection"])
+@pytest.mark.parametrize("transactional_id", [None, "id"])
+def test_a_producer_has_one_request_in_flight_whatever_is_set(load, name, transactional_id):
+    settings = producer_properties(load(MINIMAL, f"kafka={{{name}: 5}}"), transactional_id)
+    assert [value for name, value in settings.items() if name.startswith("max.in.flight")] == [1]
+
+
 @pytest.mark.parametrize("text", ["kafka: {sasl.password:hunter2}", "input: {key_secret=hunter2}"])
 def test_a_value_that_yaml_took_for_a_name_is_not_quoted(load, text):
     with pytest.raises(UsageError, match="a colon and a space") as error:

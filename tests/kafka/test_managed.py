@@ -82,7 +82,7 @@ def test_feed_fits_its_batches_to_the_topic(managed):
         ("transaction.timeout.ms", 3_600_000),
         ("session.timeout.ms", 600),
         ("max.poll.interval.ms", 1000),
-        ("max.in.flight", 100),
+        ("retries", 0),
         ("batch.size", "large"),
     ],
 )

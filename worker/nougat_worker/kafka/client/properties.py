@@ -38,6 +38,7 @@ _SECRET_WORDS = ("password", "secret", "passphrase", "key.pem", "oauthbearer.con
 _ALIASES = {
     "metadata.broker.list": "bootstrap.servers",
     "queue.buffering.max.ms": "linger.ms",
+    "max.in.flight": "max.in.flight.requests.per.connection",
     "compression.codec": "compression.type",
     "sasl.mechanisms": "sasl.mechanism",
 }
@@ -162,6 +163,9 @@ def member_properties(config: Config) -> Properties:
 def producer_properties(config: Config, transactional_id: str | None = None) -> Properties:
     defaults = {"linger.ms": 40, "queue.buffering.max.kbytes": 2**17, "message.max.bytes": LARGEST_RECORD}
     fixed: Properties = {"enable.idempotence": True, "partitioner": "murmur2", "delivery.report.only.error": True}
+    # A partition that does not know the producer takes its second batch though it refused the first, and the client
+    # then counts both as delivered. So no request may be sent before the last one's answer.
+    fixed["max.in.flight.requests.per.connection"] = 1
     if transactional_id is not None:
         defaults["transaction.timeout.ms"] = _TRANSACTION_TIMEOUT_MS
         fixed["transactional.id"] = transactional_id
