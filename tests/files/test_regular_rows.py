@@ -5,6 +5,7 @@ import random
 import pytest
 
 from nougat_worker.files import columns, sources
+from nougat_worker.files.dialect import split_columns
 from nougat_worker.files.tables import CsvTable
 from tests.files.opening import read_file
 
@@ -63,3 +64,12 @@ def test_stretches_give_what_single_rows_do(tmp_path, monkeypatch, times, separa
     one_by_one = read_file(tmp_path, content, time="time", key="sat")
     assert at_once[:3] == one_by_one[:3]
     assert sorted(at_once.remarks.splitlines()) == sorted(one_by_one.remarks.splitlines())
+
+
+@given(st.lists(st.lists(st.sampled_from(["", "1", "a b", " c"]), min_size=1, max_size=4), min_size=1, max_size=5))
+def test_a_short_row_and_a_long_one_do_not_make_up_for_each_other(rows):
+    cells = split_columns([",".join(row) + "\n" for row in rows], ",", 3)
+    if {len(row) for row in rows} == {3}:
+        assert list(map(list, zip(*cells, strict=True))) == [[cell.lstrip() for cell in row] for row in rows]
+    else:
+        assert cells is None

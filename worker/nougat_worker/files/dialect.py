@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 from typing import Literal
 
 from nougat_worker.files.dates import is_date, is_time_of_day
@@ -48,10 +47,11 @@ def split_columns(lines: Sequence[str], separator: str, width: int) -> list[Sequ
     if separator == SPACES:
         rows = list(map(str.split, lines))
     elif width > 1 and _needs_no_reader(text, separator) and max(map(len, lines)) <= csv.field_size_limit():
-        if set(map(str.count, lines, repeat(separator))) != {width - 1}:
-            return None
-        cells = text.removesuffix("\n").replace("\n", separator).split(separator)
-        return [cells[at::width] for at in range(width)]
+        # Each newline becomes a cell, and where those fall shows the rows' widths.
+        cells = text.removesuffix("\n").replace("\n", f"{separator}\n{separator}").split(separator)
+        step = width + 1
+        is_even = len(cells) + 1 == step * len(lines) and cells[width::step].count("\n") + 1 == len(lines)
+        return [cells[at::step] for at in range(width)] if is_even else None
     else:
         try:  # an open quote would swallow the added line
             *rows, last = csv.reader([*lines, "\n"], delimiter=separator, skipinitialspace=True)
@@ -64,7 +64,8 @@ def split_columns(lines: Sequence[str], separator: str, width: int) -> list[Sequ
 
 def _needs_no_reader(text: str, separator: str) -> bool:
     """Whether no cell is quoted or begins with a space."""
-    return not ('"' in text or f"{separator} " in text or "\n " in text or text.startswith(" "))
+    is_padded = " " in text and (f"{separator} " in text or "\n " in text or text.startswith(" "))
+    return not ('"' in text or is_padded)
 
 
 def clean(cell: str) -> str:

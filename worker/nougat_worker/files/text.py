@@ -86,7 +86,7 @@ class TextFile:
                         )
                     piece = unicodedata.normalize("NFC", mended.lstrip("\ufeff").replace("\xa0", " "))
                 yield piece
-                line += piece.endswith("\n")
+                line += "\n" in piece
         except UnicodeError:
             expected = self.encoding or "the encoding that it marks"
             raise UsageError(
@@ -104,7 +104,7 @@ class TextFile:
                 raise UsageError(
                     f"{self.name}, line {number:,}: longer than {MAX_RECORD_BYTES // 2**20} MiB, the limit."
                 )
-            if piece.endswith("\n"):
+            if "\n" in piece:
                 yield start + piece
                 start = ""
                 number += 1

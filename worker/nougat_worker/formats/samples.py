@@ -6,6 +6,7 @@ from operator import methodcaller
 from typing import Any, Protocol, cast
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 Headers = list[tuple[str, bytes | None]]
@@ -36,24 +37,17 @@ def headers_of(record: KafkaRecord) -> Headers:
         return []
 
 
-class PlainRecord:
-    """A record that did not come from a broker."""
+class PlainRecord(Struct, gc=False):
+    """A record that did not come from a broker. A Struct, since a file makes one for each row."""
 
-    __slots__ = ("_headers", "_key", "_milliseconds", "_offset", "_value")
+    _offset: int
+    _value: bytes | None
+    _key: bytes | None = None
+    _milliseconds: int | None = None
+    _headers: Headers | None = None
 
-    def __init__(
-        self,
-        offset: int,
-        value: bytes | None,
-        key: bytes | None = None,
-        milliseconds: int | None = None,
-        headers: Headers | None = None,
-    ) -> None:
-        self._offset = offset
-        self._value = value
-        self._key = key
-        self._milliseconds = milliseconds
-        self._headers = headers
+    def __repr__(self) -> str:
+        return f"<record {self._offset}>"  # and never its payload
 
     def key(self) -> bytes | None:
         return self._key
