@@ -3,6 +3,8 @@
 import random
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from nougat_worker.files import columns, sources
 from nougat_worker.files.dialect import split_columns
