@@ -1,7 +1,7 @@
 """What `detect` and `check` add to their advice on keys that are slow to warm up."""
 
 from nougat_worker.config.settings import Config
-from nougat_worker.detection.bursts.state import FIRST_JUDGED
+from nougat_worker.detection.state.bursts import FIRST_JUDGED
 
 
 def with_word_on_bursts(advice: str, config: Config) -> str:

@@ -7,33 +7,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.detection import batch
+from nougat_worker.detection.alarms.arbiter import Arbiter
 from nougat_worker.detection.alarms.burst import BurstLife
-from nougat_worker.detection.alarms.lifecycle import Lifecycle, attend_to_burst, hand_back
-from nougat_worker.detection.alarms.phases import (
-    ALARMED,
+from nougat_worker.detection.bursts.latest import hand_over
+from nougat_worker.detection.checkpoints import format1
+from nougat_worker.detection.checkpoints.snapshot import Snapshots
+from nougat_worker.detection.checkpoints.upgrade import hand_back
+from nougat_worker.detection.kinds import FeatureKind
+from nougat_worker.detection.methods import METHODS
+from nougat_worker.detection.notices import take_notices
+from nougat_worker.detection.planning import make_plan
+from nougat_worker.detection.prepare.cycle import learn_cycle
+from nougat_worker.detection.prepare.preparation import take_log, undo_log
+from nougat_worker.detection.results import Alarm, Census, Scored
+from nougat_worker.detection.settings import MOST_COORDINATES, MOST_FEATURES, DetectorSettings
+from nougat_worker.detection.signals import signals_of
+from nougat_worker.detection.state.bursts import BURST_IS_ALARMED
+from nougat_worker.detection.state.calls import (
     BURST_BEGINS,
     BURST_IS_OVER,
     BURST_LASTS,
     NEEDS_ROOM,
+    NEEDS_SHAPES,
     NOTHING,
-    WARMING,
-    WATCHING,
 )
-from nougat_worker.detection.alarms.reporter import Reporter
-from nougat_worker.detection.bursts.latest import hand_over
-from nougat_worker.detection.bursts.state import BURST_IS_ALARMED
-from nougat_worker.detection.kinds import FeatureKind
-from nougat_worker.detection.methods import METHODS
-from nougat_worker.detection.notices import take_notices
-from nougat_worker.detection.prepare.cycle import learn_cycle
-from nougat_worker.detection.prepare.preparation import take_log
-from nougat_worker.detection.results import Alarm, Census, Scored
-from nougat_worker.detection.settings import MOST_COORDINATES, MOST_FEATURES, DetectorSettings
-from nougat_worker.detection.signals import signals_of
-from nougat_worker.detection.state import format1
 from nougat_worker.detection.state.key import Key, WaitingKey
-from nougat_worker.detection.state.plan import Layouts, make_plan
-from nougat_worker.detection.state.snapshot import Snapshots
+from nougat_worker.detection.state.layouts import Layouts
+from nougat_worker.detection.state.nougat import ALARMED, WARMING, WATCHING
 from nougat_worker.errors import DamagedStateError, UsageError
 from nougat_worker.native.blocks import Block
 from nougat_worker.native.tables import grown
@@ -84,8 +84,9 @@ class DetectorBank:
         alarm = None
         if key.burst.phase == BURST_IS_ALARMED:
             (alarm,) = BurstLife(key, self._plan, self._names, -1).end("unknown")
-        elif isinstance(key, Key) and (key.alarm.phase == ALARMED or key.incident.is_open):
-            alarm = self._lifecycle(key, -1).abandon()
+        elif isinstance(key, Key) and (key.episode.phase == ALARMED or key.ledger.is_open):
+            (arbiter := self._arbiter(key, -1)).give_way()
+            alarm = next(iter(arbiter.alarms), None)
         self._table[slot] = 0
         self._keys[slot] = None
         self._free.append(slot)
@@ -118,6 +119,7 @@ class DetectorBank:
                 position += 1
         scored.alarms.sort(key=lambda alarm: alarm.row)
         scored.notices.sort(key=lambda notice: notice.row)
+        scored.rulings.sort(key=lambda ruling: ruling.row)
         return scored
 
     def dump(self, slot: int, version: int = 2) -> bytes:
@@ -156,7 +158,7 @@ class DetectorBank:
             "dictionary_size": int(line["size"]),
             "state_bytes": int(line["bytes"]),
         }
-        if isinstance(key, Key) and key.alarm.phase != WARMING:
+        if isinstance(key, Key) and key.episode.phase != WARMING:
             facts |= {
                 "reference_window": key.windows.reference,
                 "bandwidth": key.dictionary.bandwidth,
@@ -186,8 +188,8 @@ class DetectorBank:
             raise UsageError(f"Slot {slot} is not open.")
         return key if isinstance(key, Key) else self._layouts.waiting_key_in(key)
 
-    def _lifecycle(self, key: Key, row: int) -> Lifecycle:
-        return Lifecycle(key, self._plan, self._method, Reporter(key, self._plan, self._names, row))
+    def _arbiter(self, key: Key, row: int) -> Arbiter:
+        return Arbiter(key, self._plan, self._method, self._names, row)
 
     def _take_slot(self) -> int:
         if self._free:
@@ -205,7 +207,9 @@ class DetectorBank:
     def _make_room(self, slot: int) -> None:
         key = self._key(slot)
         if isinstance(key, Key):
-            self._install(slot, key.moved_to(self._layouts.running(len(key.windows.theta))))
+            self._install(
+                slot, key.moved_to(self._layouts.running(len(key.windows.theta), key.layout.sizes.has_shapes))
+            )
         elif key.held < self._layouts.most_held:
             self._install(slot, key.moved_to(self._layouts.waiting(key.held)))
         else:
@@ -229,14 +233,27 @@ class DetectorBank:
         hand_over(waiting, key)
         self._install(slot, key)
 
-    def _attend(self, slot: int, event: int, row: int, scored: Scored) -> None:
+    def _attend(self, slot: int, calls: int, row: int, scored: Scored) -> None:
         key = self._key(slot)
-        lifecycle = self._lifecycle(key, row) if isinstance(key, Key) else None
-        if event & (BURST_BEGINS | BURST_IS_OVER | BURST_LASTS):
-            scored.alarms.extend(attend_to_burst(BurstLife(key, self._plan, self._names, row), event, lifecycle))
-        if isinstance(key, Key) and lifecycle:
+        arbiter = self._arbiter(key, row) if isinstance(key, Key) else None
+        alarms, rulings = (arbiter.alarms, arbiter.rulings) if arbiter else ([], [])
+        if calls & BURST_BEGINS:
+            ruling, raised = BurstLife(key, self._plan, self._names, row).begin(arbiter.scene() if arbiter else None)
+            if raised and arbiter:
+                arbiter.give_way()
+            rulings.append(ruling)
+            alarms += [raised] if raised else []
+        elif calls & (BURST_IS_OVER | BURST_LASTS):
+            ended = BurstLife(key, self._plan, self._names, row).end("lasting" if calls & BURST_LASTS else "transient")
+            alarms += [] if arbiter and arbiter.is_busy else ended  # only a routine burst can end beside another alarm
+        if isinstance(key, Key) and arbiter:
             scored.notices.extend(take_notices(key.notices, row))
-            scored.alarms.extend(lifecycle.attend(event))
+            arbiter.attend(calls)
+            if calls & NEEDS_SHAPES:
+                key = key.moved_to(self._layouts.with_shapes(key))
+                key.shapes.since = key.blocks.count
+        scored.alarms.extend(alarms)
+        scored.rulings.extend(rulings)
         self._install(slot, key)
 
 
@@ -265,3 +282,4 @@ def precompile() -> None:
         bank.load(bank.dump(0))
         bank.load(bank.dump(0, version=1))
     take_log(np.ones(1))  # for a burst's explanation
+    undo_log(np.ones(1))

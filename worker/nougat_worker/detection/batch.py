@@ -6,25 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.detection import methods
-from nougat_worker.detection.alarms.phases import (
-    ALARMED,
-    DUE,
-    EXTREME,
-    NEEDS_ROOM,
-    NOTHING,
-    NOTIFY,
-    WARMING,
-    shown_phase,
-)
 from nougat_worker.detection.bursts import watcher as bursts
 from nougat_worker.detection.bursts.latest import hold
-from nougat_worker.detection.bursts.state import BURST_IS_ALARMED
-from nougat_worker.detection.memory import watcher
-from nougat_worker.detection.memory.levels import BLOCK
-from nougat_worker.detection.memory.measures import FIRST_LONG
+from nougat_worker.detection.memory import watcher as memory
+from nougat_worker.detection.memory.plateaus import BLOCK
+from nougat_worker.detection.memory.tuning import OLDER_ROW
 from nougat_worker.detection.prepare.preparation import prepare
+from nougat_worker.detection.returns import watcher as returns
 from nougat_worker.detection.settings import OBJECT_BYTES
+from nougat_worker.detection.state.bursts import BURST_IS_ALARMED
+from nougat_worker.detection.state.calls import DUE, NEEDS_ROOM, NOTHING, NOTIFY, RETURNED
 from nougat_worker.detection.state.key import Key, key_at, waiting_key_at
+from nougat_worker.detection.state.ledger import has_open_alarm
+from nougat_worker.detection.state.nougat import ALARMED, WARMING, WATCHING
 from nougat_worker.detection.state.plan import Plan, plan_at
 from nougat_worker.native.blocks import CACHE_LINE, WORD, Block, Floats, Integers
 from nougat_worker.native.compiler import compiled, entry, inlined
@@ -41,6 +35,14 @@ Lines = NDArray[Any]
 
 _MOST_FETCHED = 16_384  # bytes; past this the CPU's own prefetcher has caught on
 _NUMBER_BYTES = WORD * (1 + Key.words)
+
+
+@inlined
+def shown_phase(key: Key) -> int:
+    if key.ledger.is_open:
+        return ALARMED
+    is_hidden = key.ledger.is_muted or key.ledger.is_routine
+    return WATCHING if key.episode.phase == ALARMED and is_hidden else key.episode.phase
 
 
 @entry
@@ -106,22 +108,21 @@ def _fetch_windows(key: Key, plan: Plan) -> None:
 @inlined
 def _fetch_memory(key: Key, plan: Plan) -> None:
     """It arrives while NOUGAT takes its step."""
-    envelopes, is_long = key.envelopes, not (key.memory.count + 1) & 3
-    _fetch(address_of(key.memory.outside), address_of(key.stays.allowed) - address_of(key.memory.outside))
-    _fetch(address_of(key.measures.medians), key.measures.medians.nbytes)
-    line, measures = WORD * plan.features, FIRST_LONG + 3 * is_long
-    _fetch(address_of(key.rows.values) + (key.rows.count - 4) % plan.ring * line, 3 * line)
-    for bounds in (envelopes.limit, envelopes.peak):
-        _fetch(address_of(bounds), 2 * measures * line)
-    _fetch(address_of(envelopes.edge), 4 * line)
-    for values in (envelopes.mean, envelopes.deviation):
-        _fetch(address_of(values), measures * line)
-    if is_long:
-        _fetch(address_of(key.measures.levels), 8 * line)
-        _fetch(address_of(key.measures.changes), 4 * line)
+    _fetch(address_of(key.habits.mean), address_of(key.stays.allowed) - address_of(key.habits.mean))
+    scales, line = 1 + 2 * (not (key.blocks.count + 1) & 3), WORD * plan.features
+    _fetch(address_of(key.blocks.means), scales * key.blocks.means.strides[0])
+    _fetch(address_of(key.rows.values) + (key.rows.count - 6) % plan.ring * line, 5 * line)
+    _fetch_row(key.rows.values, (key.rows.count - 1 - OLDER_ROW) % plan.ring)
+    for gauges in (key.gauges.peak, key.ranges.low, key.ranges.high, key.ranges.newer_low, key.ranges.newer_high):
+        _fetch(address_of(gauges), scales * line)
+    _fetch(address_of(key.ranges.drift), scales * line)
+    _fetch(address_of(key.gauges.began_at), scales * line)
+    _fetch(address_of(key.gauges.unlearned), key.gauges.unlearned.nbytes)
+    if len(key.shapes.used):
+        _fetch(address_of(key.shapes.known), min(scales, 2) * plan.features * key.shapes.known.strides[0])
     if not key.rows.count % BLOCK:
-        _fetch(address_of(key.levels.low), key.levels.low.nbytes)
-        _fetch(address_of(key.levels.high), key.levels.high.nbytes)
+        _fetch(address_of(key.plateaus.low), key.plateaus.low.nbytes)
+        _fetch(address_of(key.plateaus.high), key.plateaus.high.nbytes)
         _fetch(address_of(key.rows.values) + key.rows.count % plan.ring * line, BLOCK * line)
 
 
@@ -136,14 +137,18 @@ def _advance(key: Key, plan: Plan, sample: Floats, time: int) -> tuple[int, bool
     key.stream.half_done = event == NEEDS_ROOM
     if event == NEEDS_ROOM:
         return event, False
-    if key.alarm.phase == ALARMED:
-        key.alarm.peak = max(key.alarm.peak, key.windows.score)
-    if plan.remembers and watcher.watch(key, plan):
-        event |= EXTREME
-    if key.incident.is_open:
-        key.incident.peak = max(key.incident.peak, key.windows.score)
-        event |= DUE * (key.rows.count >= key.incident.judge_row)
-    return event, key.alarm.phase != WARMING
+    if key.episode.phase == ALARMED:
+        key.episode.peak = max(key.episode.peak, key.windows.score)
+    if plan.remembers:
+        event |= memory.watch(key, plan, key.episode.phase != WARMING)
+        event |= DUE * (0 < key.history.due_row <= key.rows.count and key.episode.phase != WARMING)
+        if key.faults.count and returns.watch(key, plan) and key.episode.phase != WARMING:
+            is_busy = has_open_alarm(key.ledger, key.episode) or key.burst.phase == BURST_IS_ALARMED
+            event |= RETURNED * (not is_busy)
+    if key.ledger.is_open:
+        key.ledger.peak = max(key.ledger.peak, key.windows.score)
+        event |= DUE * (key.rows.count >= key.ledger.judge_row)
+    return event, key.episode.phase != WARMING
 
 
 @compiled

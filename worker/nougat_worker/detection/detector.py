@@ -131,4 +131,5 @@ def _spread_out(scored: Scored, kept: NDArray[np.intp], count: int) -> Scored:
     samples[kept], scores[kept], thresholds[kept] = scored.samples, scored.scores, scored.thresholds
     alarms = [dataclasses.replace(alarm, row=int(kept[alarm.row])) for alarm in scored.alarms]
     notices = [dataclasses.replace(notice, row=int(kept[notice.row])) for notice in scored.notices]
-    return Scored(samples, scores, thresholds, alarms, notices)
+    rulings = [dataclasses.replace(ruling, row=int(kept[ruling.row])) for ruling in scored.rulings]
+    return Scored(samples, scores, thresholds, alarms, notices, rulings)

@@ -3,14 +3,9 @@
 from collections.abc import Iterator
 
 from nougat_worker.detection.results import Notice
-from nougat_worker.native.blocks import Part
+from nougat_worker.detection.state.preparation import Notices
 
 UNSTABLE_STEP, DICTIONARY_FULL, PERIOD_WITHOUT_TIME = 1, 2, 4
-
-
-class Notices(Part):
-    due: int  # a bit for each kind
-    given: int
 
 
 _NOTICES = {

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nougat_worker.detection.kinds import FeatureKind as FeatureKind
 
-RETURNS_AWAITED = 4  # `ends` names one of a key's latest so many lasting alarms
+RETURNS_AWAITED = 4  # `ends` names one of a key's latest so many alarms that were not transient
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +17,7 @@ class NumberSummary:
 
     median: float
     spread: float
+    mean: float = field(default=0.0, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +68,20 @@ class Alarm:
     summary: str = ""
     ends: int | None = None  # on a return to how things were: the id of the alarm that left
     wording: Wording = field(default=Wording(), repr=False)
+    strength: float = 1.0  # how many times as far out as the key's usual worst, up to 100; when cleared, its highest
+
+
+@dataclass(frozen=True, slots=True)
+class Ruling:
+    """What the arbiter made of one finding."""
+
+    row: int
+    sample: int
+    finding: str  # its kind, such as `level`
+    feature: int | None  # the feature's column, unless the finding is about the whole key
+    strength: float
+    rule: str  # from a small fixed set, since it becomes a metric label
+    outcome: Literal["alarm", "joined", "routine", "pending"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +102,7 @@ class Scored:
     thresholds: NDArray[np.float64]  # finite wherever the score is
     alarms: list[Alarm]  # in row order
     notices: list[Notice]
+    rulings: list[Ruling] = field(default_factory=list)  # in row order
 
 
 @dataclass(frozen=True, slots=True)

@@ -144,6 +144,10 @@ class DetectorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         int | None,
         Meta(description="Repeats after which a change is routine, from 1 to 100; `null` for never. Keeps state."),
     ] = 3
+    spikes: Annotated[
+        bool,
+        Meta(description="One odd sample can be an alarm. It needs the memory. Keeps state."),
+    ] = False
     bursts: Annotated[
         bool,
         Meta(
@@ -324,6 +328,6 @@ class DetectorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     def bytes_per_key(self, features: int) -> int:
         """Roughly the memory of a key that is past its warm-up. Under `paper` the dictionary's size is a guess."""
-        from nougat_worker.detection.state.plan import Layouts  # the parts declare their sizes beside compiled code
+        from nougat_worker.detection.state.layouts import Layouts  # it imports Numba
 
         return Layouts(self, features).running(_TYPICAL_GROWN_DICTIONARY).size + OBJECT_BYTES

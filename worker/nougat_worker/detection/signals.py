@@ -1,21 +1,27 @@
 """The settings that are given feature by feature: `counters`, `angles`, `min_change` and `direction`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from nougat_worker.detection.kinds import FeatureKind
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.settings import DetectorSettings
 
 Direction = Literal["up", "down", "both"]
 INTERARRIVAL = "interarrival"  # a feature that the engine adds; only a setting that names it applies to it
 
 _SIGNS = {"up": 1, "down": -1, "both": 0}
 _Value = TypeVar("_Value")
+
+
+class SignalSettings(Protocol):
+    @property
+    def counters(self) -> bool | tuple[str, ...]: ...
+    @property
+    def angles(self) -> float | dict[str, float] | None: ...
+    @property
+    def min_change(self) -> float | str | dict[str, float | str] | None: ...
+    @property
+    def direction(self) -> Direction | dict[str, Direction]: ...
 
 
 class Signal(NamedTuple):
@@ -26,7 +32,7 @@ class Signal(NamedTuple):
     direction: int = 0
 
 
-def signals_of(settings: DetectorSettings, names: Sequence[str], kinds: Sequence[FeatureKind]) -> tuple[Signal, ...]:
+def signals_of(settings: SignalSettings, names: Sequence[str], kinds: Sequence[FeatureKind]) -> tuple[Signal, ...]:
     """A name in the settings that is not among these is left alone."""
     counters = settings.counters if isinstance(settings.counters, bool) else dict.fromkeys(settings.counters, True)
     return tuple(
@@ -42,13 +48,13 @@ def signals_of(settings: DetectorSettings, names: Sequence[str], kinds: Sequence
     )
 
 
-def named_features(settings: DetectorSettings) -> dict[str, Iterable[str]]:
+def named_features(settings: SignalSettings) -> dict[str, Iterable[str]]:
     """By setting."""
     given = {name: getattr(settings, name) for name in ("counters", "angles", "min_change", "direction")}
     return {name: value for name, value in given.items() if isinstance(value, dict | tuple)}
 
 
-def check_signals(settings: DetectorSettings) -> None:
+def check_signals(settings: SignalSettings) -> None:
     """Raises ValueError that names the setting."""
     for least in _all(settings.min_change):
         _least(least)

@@ -74,6 +74,19 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_single(_: Any, array: Any, index: Any) -> Any:
+    """As `load`, from an array in single precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        assert signature.args[0].dtype == types.float32
+        first = span(context, builder, signature.args[0], args[0], args[1], args[1].type(LANES))
+        singles = builder.bitcast(first, ir.VectorType(ir.FloatType(), LANES).as_pointer())
+        return builder.fpext(builder.load(singles, align=4), _VECTOR)
+
+    return _lanes(array, types.int64), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
@@ -96,6 +109,27 @@ def total(_: Any, value: Any) -> Any:
         partial = args[0]
         for distance in (4, 2, 1):
             partial = builder.fadd(partial, _permuted(builder, partial, [lane ^ distance for lane in range(LANES)]))
+        return builder.extract_element(partial, _INDEX(0))
+
+    return types.float64(_lanes), generate
+
+
+def _lesser(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+@intrinsic
+def lesser(_: Any, left: Any, right: Any) -> Any:
+    """Lane by lane."""
+    return _lanes(_lanes, _lanes), lambda context, builder, signature, args: _lesser(builder, *args)
+
+
+@intrinsic
+def least(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        partial = args[0]
+        for distance in (4, 2, 1):
+            partial = _lesser(builder, partial, _permuted(builder, partial, [lane ^ distance for lane in range(LANES)]))
         return builder.extract_element(partial, _INDEX(0))
 
     return types.float64(_lanes), generate

@@ -1,1 +1,1 @@
-"""The life of an alarm, and what it says."""
+"""The arbiter: it rules on what the watchers find, and writes the alarms."""

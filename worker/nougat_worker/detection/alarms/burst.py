@@ -7,14 +7,21 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from nougat_worker.detection.alarms import summaries
-from nougat_worker.detection.alarms.explanation import explain
-from nougat_worker.detection.alarms.reporter import Features, Outcome
-from nougat_worker.detection.bursts.pace import seconds_between
+from nougat_worker.detection.alarms import sentences
+from nougat_worker.detection.alarms.reporter import Features, Outcome, rounded, severity_of
+from nougat_worker.detection.alarms.rules import Scene, rule_on
+from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.bursts.repeats import count_pace, count_values
-from nougat_worker.detection.bursts.state import (
+from nougat_worker.detection.bursts.watcher import slowest_gap
+from nougat_worker.detection.explanation import explain
+from nougat_worker.detection.findings import STRONGEST, Burst
+from nougat_worker.detection.kinds import LOGGED
+from nougat_worker.detection.prepare.preparation import take_log
+from nougat_worker.detection.results import Alarm, Ruling, Wording
+from nougat_worker.detection.state.bursts import (
     BURST_IS_ALARMED,
     BY_CHANCE,
+    HIDDEN,
     IN_A_PAST_BURST,
     IN_THIS_BURST,
     LONGEST_RUN,
@@ -24,12 +31,9 @@ from nougat_worker.detection.bursts.state import (
     STANDS_OUT,
     USUAL,
 )
-from nougat_worker.detection.bursts.watcher import slowest_gap
-from nougat_worker.detection.kinds import LOGGED
-from nougat_worker.detection.prepare.preparation import take_log
-from nougat_worker.detection.results import Alarm, Wording
 from nougat_worker.detection.state.key import Key, WaitingKey
 from nougat_worker.detection.state.plan import Plan
+from nougat_worker.detection.state.rows import seconds_between
 from nougat_worker.units import spell_duration
 
 _CLEARLY_FASTER = 3.0  # than the record, so that the burst's end will show in its pace
@@ -39,7 +43,7 @@ class BurstLife:
     """Of one key, at one sample: the batch's row `batch_row`."""
 
     def __init__(self, key: Key | WaitingKey, plan: Plan, names: tuple[str, ...], batch_row: int) -> None:
-        self._burst, self._own, self._plan, self._found = key.burst, key.bursts, plan, plan.findings
+        self._burst, self._own, self._plan, self._found = key.burst, key.bursts, plan, plan.evidence
         self._names, self._batch_row = names, batch_row
         held = key.latest if isinstance(key, Key) else key
         self._times, self._values = held.times[: held.held], held.values[: held.held]
@@ -47,29 +51,41 @@ class BurstLife:
         self._sample = (key.stream.samples if isinstance(key, Key) else key.samples) - 1
         self._time = key.stream.last_time if isinstance(key, Key) else key.times.item(key.held - 1)
 
-    def begin(self) -> Alarm | None:
+    def begin(self, scene: Scene | None) -> tuple[Ruling, Alarm | None]:
         """A routine burst has no event until it is over, so that it never stands in an alarm's way."""
         burst, own, found = self._burst, self._own, self._found
-        is_news = found.news > self._plan.burst_threshold
-        evidence = found.evidence * (found.is_news if burst.phase == ROUTINE else 1)  # the rest has been counted
+        evidence = found.channels * (found.is_news if burst.phase == ROUTINE else 1)  # the rest has been counted
         standing = np.flatnonzero(evidence >= min(STANDS_OUT, evidence.max())).tolist()
         for channel in set(standing) - {PACE}:
-            count_values(own, self._plan, channel, self._time, int(np.sum(found.evidence >= STANDS_OUT)) > 1)
+            count_values(own, self._plan, channel, self._time, int(np.sum(found.channels >= STANDS_OUT)) > 1)
 
-        odd = max((each for each in standing if each != PACE), key=found.evidence.item, default=None)
-        is_fast = odd is None or (found.evidence[PACE] >= STANDS_OUT and found.record >= _CLEARLY_FASTER * found.span)
+        odd = max((each for each in standing if each != PACE), key=found.channels.item, default=None)
+        is_fast = odd is None or (found.channels[PACE] >= STANDS_OUT and found.record >= _CLEARLY_FASTER * found.span)
         own.slowest = slowest_gap(found.span, found.record, found.length) if is_fast else 0.0
         own.odd_feature, own.low, own.high = (0, 1, 0) if odd is None else (odd - 1, found.low[odd], found.high[odd])
         start = self._onset()
         self._marks[self._marks == IN_THIS_BURST] = IN_A_PAST_BURST
         self._marks[start:] = IN_THIS_BURST
-        burst.phase, burst.id, burst.peak = BURST_IS_ALARMED if is_news else ROUTINE, self._sample, found.strongest
+        burst.id, burst.peak = self._sample, found.strongest
         burst.change_sample, burst.change_time = self._sample + 1 - (len(self._times) - start), self._times[start]
+        burst.strength = self._strength(is_fast)
+        finding = Burst(burst.strength, burst.change_sample, is_repeat=found.news <= self._plan.burst_threshold)
+        rule = rule_on(finding, scene)
+        burst.phase = {"alarm": BURST_IS_ALARMED, "joined": HIDDEN, "routine": ROUTINE}[rule.outcome]
         pace = ""
-        if found.span < found.record and found.evidence[PACE] > BY_CHANCE:
+        if found.span < found.record and found.channels[PACE] > BY_CHANCE:
             span, record = spell_duration(found.span), spell_duration(found.record)
             pace = f"{found.length} samples came in {span}, where they never took less than {record}"
-        return self._alarm(pace, None) if is_news else None
+        ruling = Ruling(self._batch_row, self._sample, finding.kind, None, finding.strength, rule.name, rule.outcome)
+        return ruling, self._alarm(pace, None) if rule.outcome == "alarm" else None
+
+    def _strength(self, is_fast: bool) -> float:
+        """How many times as fast as ever it is, or as common its odd values. Real payments seldom clump like this."""
+        found, times = self._found, 0.0
+        if self._has_odd_feature:
+            is_odd, is_usual = self._is_odd(), self._marks == USUAL
+            times = is_odd[self._marks == IN_THIS_BURST].mean() * (is_usual.sum() + 1) / ((is_odd & is_usual).sum() + 1)
+        return rounded(min(max(found.record / found.span if is_fast else 0.0, times, CRITICAL), STRONGEST))
 
     def end(self, outcome: Outcome) -> list[Alarm]:
         """What lasts is the key's new way, so its samples become usual ones."""
@@ -127,7 +143,7 @@ class BurstLife:
 
     def _alarm(self, opening: str, outcome: Outcome | None) -> Alarm:
         burst, features = self._burst, self._explain()
-        wording = self._wording(opening, features)
+        wording, strength = self._wording(opening, features), max(burst.strength, CRITICAL)
         return Alarm(
             row=self._batch_row,
             state="raised" if outcome is None else "cleared",
@@ -142,7 +158,8 @@ class BurstLife:
             outcome=outcome,
             id=burst.id,
             kind="burst",
-            severity="routine" if burst.phase == ROUTINE else "critical",
+            severity="routine" if burst.phase == ROUTINE else severity_of(strength),
+            strength=strength,
             summary=wording.filled(self._names[wording.feature], str(wording.code)),
             wording=wording,
         )
@@ -152,4 +169,4 @@ class BurstLife:
         if not features or not (is_of_burst & self._is_odd()).any():
             return Wording(opening or "a burst")
         odd, usual = (self._values[each, feature] for each in (is_of_burst & self._is_odd(), self._marks == USUAL))
-        return summaries.of_odd_run(opening, feature, odd, int(is_of_burst.sum()), usual, self._plan.kinds[feature])
+        return sentences.of_odd_run(opening, feature, odd, int(is_of_burst.sum()), usual, self._plan.kinds[feature])

@@ -1,17 +1,11 @@
 """Keeps the latest samples of a key that no longer waits."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from nougat_worker.detection.bursts.state import LONGEST_RUN, USUAL
+from nougat_worker.detection.state.bursts import LONGEST_RUN, USUAL
+from nougat_worker.detection.state.key import Key, WaitingKey
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key, WaitingKey
 
 
 @compiled

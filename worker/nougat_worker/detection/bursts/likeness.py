@@ -5,20 +5,15 @@ If order meant nothing, such samples would lie anywhere among those held. The ev
 so it needs no law for the values.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from nougat_worker.detection.bursts.state import ROOM, USUAL, Bursts
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
-from nougat_worker.detection.memory.measures import LARGEST
+from nougat_worker.detection.state.bursts import ROOM, USUAL, Bursts
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.detection.state.rows import LARGEST
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import clip, log
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.plan import Plan
 
 _SPREAD_SAMPLES = 32
 _ALIKE_WITHIN = 3.0  # a factor, so that a new price is no burst
@@ -36,7 +31,7 @@ def compared(plan: Plan, feature: int, value: float) -> float:
 def weigh_feature(own: Bursts, plan: Plan, values: Floats, length: int, feature: int) -> None:
     if plan.is_counter[feature] or plan.turn[feature]:
         return
-    run, earlier = plan.findings.run[:length], values[: len(values) - length]
+    run, earlier = plan.evidence.run[:length], values[: len(values) - length]
     for count in range(length):
         _insert(run, count, compared(plan, feature, values[len(earlier) + count, feature]))
     if plan.kinds[feature] == CATEGORY:
@@ -71,9 +66,9 @@ def _weigh_range(
     if alike >= min(common, hits / len(run)) * usual:
         return
     worth = _WORTH_OF_A_NUMBER * (1 + clumps) / (1 + alike) if side else 1.0
-    evidence, found = worth * _surprise(hits, len(run), hits + alike, len(run) + usual), plan.findings
-    if evidence > found.evidence[1 + feature]:
-        found.evidence[1 + feature], found.low[1 + feature], found.high[1 + feature] = evidence, low, high
+    evidence, found = worth * _surprise(hits, len(run), hits + alike, len(run) + usual), plan.evidence
+    if evidence > found.channels[1 + feature]:
+        found.channels[1 + feature], found.low[1 + feature], found.high[1 + feature] = evidence, low, high
 
 
 @inlined

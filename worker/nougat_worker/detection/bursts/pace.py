@@ -4,21 +4,17 @@ Real payments come in clumps, so Poisson's law would find bursts everywhere. The
 run in as many as it has seen breaks that, and each further factor of speed is taken to be rarer by a fixed power.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nougat_worker.detection.bursts.state import DAY, LENGTHS, PACE, ROOM, SCALES, USUAL, Bursts
+from nougat_worker.detection.state.bursts import DAY, LENGTHS, PACE, ROOM, SCALES, USUAL, Bursts
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.detection.state.rows import seconds_between
 from nougat_worker.native.blocks import Integers
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import log
-from nougat_worker.units import NO_TIME, SECOND
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.plan import Plan
+from nougat_worker.units import SECOND
 
 # By length:
 _POWERS = np.array([0.0, 4.5, 7.0, 8.5, 10.0])  # Poisson's would be the length less one
@@ -28,13 +24,6 @@ _MOST_SLOWER = np.array([0.0, 10, 4, 4, 4])  # than the record pace of half the 
 _POWER_ON_THE_FIRST_DAY = 0.6  # of the usual, since a key may have seen nothing but a night
 _LEAST_AGE = 16  # samples since a run, at which it is learned; or its length
 _LEAST_SPAN = 1 / SECOND
-
-
-@inlined
-def seconds_between(one: int, other: int) -> float:
-    if one == NO_TIME or other == NO_TIME:
-        return math.inf
-    return abs(float((one >> 1) - (other >> 1))) * (2 / SECOND)
 
 
 @compiled
@@ -71,11 +60,11 @@ def _is_usual(own: Bursts, start: int, stop: int) -> bool:
 
 @compiled
 def weigh_pace(own: Bursts, plan: Plan, times: Integers, scale: int) -> None:
-    found, length = plan.findings, LENGTHS[scale]
+    found, length = plan.evidence, LENGTHS[scale]
     known = scale if own.runs_seen[scale] else scale - 1  # a run is no faster than the fastest of its parts
     record = _record_gap(own, known) * (length - 1)
     span = span_of(times, len(times) - length, len(times))
-    found.evidence[PACE], found.span, found.record = 0.0, span, record
+    found.channels[PACE], found.span, found.record = 0.0, span, record
     if not (record > 0.0 and span < math.inf):
         return
     if span < record:
@@ -83,11 +72,11 @@ def weigh_pace(own: Bursts, plan: Plan, times: Integers, scale: int) -> None:
     rarity = log(max(float(own.runs_seen[known]) / length, 1.0))
     power = _POWERS[scale]
     if span >= record:
-        found.evidence[PACE] = rarity - 2 * power * log(span / record)
+        found.channels[PACE] = rarity - 2 * power * log(span / record)
     else:
         power *= _POWER_ON_THE_FIRST_DAY if seconds_between(times[-1], own.first_time) < DAY else 1.0
         busy_day = max(min(_BUSY_DAY[scale], record), span)
-        found.evidence[PACE] = rarity + log(record / busy_day) + power * log(busy_day / span)
+        found.channels[PACE] = rarity + log(record / busy_day) + power * log(busy_day / span)
     found.low[PACE] = found.high[PACE] = span / (length - 1)
 
 

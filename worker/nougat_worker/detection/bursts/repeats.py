@@ -3,18 +3,12 @@
 Attacks may recur too, so a burst that stands out in several ways at once must also keep to a schedule.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from nougat_worker.detection.bursts.state import DAY, HIGH, LAST_SEEN, LOW, PACE, TIMES_SEEN, Bursts
-from nougat_worker.detection.memory.measures import LARGEST
+from nougat_worker.detection.state.bursts import DAY, HIGH, LAST_SEEN, LOW, PACE, TIMES_SEEN, Bursts
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.detection.state.rows import LARGEST
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.units import SECOND
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.plan import Plan
 
 _FORGOTTEN_AFTER = 100 * DAY  # longer than a quarter
 _SAME_TIME_OF_DAY = 2 * 3600.0  # seconds either way, which allows for a change of clocks
@@ -43,7 +37,7 @@ def _is_on_schedule(repeat: Floats, now: float) -> bool:
 
 @compiled
 def is_routine(own: Bursts, plan: Plan, channel: int, time: int, needs_schedule: bool) -> bool:
-    found, now = plan.findings, time / SECOND
+    found, now = plan.evidence, time / SECOND
     for place in range(own.repeats.shape[1] if len(own.repeats) else 0):
         repeat = own.repeats[channel, place]
         is_known = repeat[TIMES_SEEN] >= plan.routine_after and (not needs_schedule or _is_on_schedule(repeat, now))
@@ -58,7 +52,7 @@ def count_pace(own: Bursts, plan: Plan, gap: float, time: int, needs_schedule: b
 
 
 def count_values(own: Bursts, plan: Plan, channel: int, time: int, needs_schedule: bool) -> None:
-    alike = plan.findings.low.item(channel), plan.findings.high.item(channel)
+    alike = plan.evidence.low.item(channel), plan.evidence.high.item(channel)
     _count(own, plan, channel, alike, alike, time, needs_schedule)
 
 

@@ -1,21 +1,15 @@
 """Some keys have short runs of odd values all the time. Evidence that often swells and subsides is worth less."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from nougat_worker.detection.bursts.state import BY_CHANCE, STANDS_OUT, Bursts
+from nougat_worker.detection.state.bursts import BY_CHANCE, STANDS_OUT, Bursts
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import compiled, inlined
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.plan import Plan
 
 _RISE, _FALL = 1 / 3, 1 / 200  # of the way to each swell's height, so that one near miss does not blind a key
 
 
 @inlined
 def discounted(own: Bursts, plan: Plan, feature: int, evidence: float) -> float:
-    plan.findings.undiscounted[feature] = max(plan.findings.undiscounted[feature], evidence)
+    plan.evidence.undiscounted[feature] = max(plan.evidence.undiscounted[feature], evidence)
     return float(evidence - max(own.usual_swell[feature] - STANDS_OUT, 0.0))
 
 
@@ -23,7 +17,7 @@ def discounted(own: Bursts, plan: Plan, feature: int, evidence: float) -> float:
 def follow_swells(own: Bursts, plan: Plan, has_burst: bool) -> None:
     """Once all lengths have been weighed."""
     for feature in range(plan.features):
-        evidence, height = plan.findings.undiscounted[feature], own.swell[feature]
+        evidence, height = plan.evidence.undiscounted[feature], own.swell[feature]
         if evidence <= BY_CHANCE and height and not has_burst:
             usual = own.usual_swell[feature]
             own.usual_swell[feature] += (height - usual) * (_RISE if height > usual else _FALL)

@@ -1,15 +1,13 @@
 """Weighs pace, amounts and categories together at each sample, and says when a burst begins or is over."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from nougat_worker.detection.alarms.phases import BURST_BEGINS, BURST_IS_OVER, BURST_LASTS, NOTHING
 from nougat_worker.detection.bursts.likeness import compared, weigh_feature
-from nougat_worker.detection.bursts.pace import learn_pace, seconds_between, span_of, weigh_pace
+from nougat_worker.detection.bursts.pace import learn_pace, span_of, weigh_pace
 from nougat_worker.detection.bursts.repeats import is_routine
-from nougat_worker.detection.bursts.state import (
+from nougat_worker.detection.bursts.swells import discounted, follow_swells
+from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.state.bursts import (
     BY_CHANCE,
     DAY,
     FIRST_JUDGED,
@@ -25,15 +23,13 @@ from nougat_worker.detection.bursts.state import (
     Burst,
     Bursts,
 )
-from nougat_worker.detection.bursts.swells import discounted, follow_swells
-from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.state.calls import BURST_BEGINS, BURST_IS_OVER, BURST_LASTS, NOTHING
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.detection.state.rows import seconds_between
 from nougat_worker.native.blocks import Floats, Integers
 from nougat_worker.native.compiler import compiled, entry, inlined
 from nougat_worker.native.numerics import log
 from nougat_worker.units import NO_TIME
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.plan import Plan
 
 _SHARE_OF_THE_BUDGET = 0.1
 _TELLS_PACE, _TELLS_SHARE = 16, 48  # the latest samples, which tell whether a burst goes on
@@ -52,7 +48,7 @@ def burst_threshold(false_alarm_every: float, features: int) -> float:
 @compiled
 def watch(burst: Burst, own: Bursts, plan: Plan, times: Integers, values: Floats, sample: int) -> int:
     """The newest of `times` and `values` is the key's sample of that number. Gives what Python must do."""
-    found = plan.findings
+    found = plan.evidence
     found.strongest = 0.0
     if not plan.bursts or len(times) < FIRST_JUDGED:
         return NOTHING if burst.phase == NO_BURST else BURST_IS_OVER  # it was switched off meanwhile
@@ -71,7 +67,7 @@ def watch(burst: Burst, own: Bursts, plan: Plan, times: Integers, values: Floats
         found.strongest = max(found.strongest, whole)
         if (whole if burst.phase == NO_BURST else found.news * (burst.phase == ROUTINE)) > plan.burst_threshold:
             return BURST_BEGINS
-        shows_its_pace = found.length == _TELLS_PACE and found.evidence[PACE] > plan.burst_threshold
+        shows_its_pace = found.length == _TELLS_PACE and found.channels[PACE] > plan.burst_threshold
         if burst.phase != NO_BURST and shows_its_pace:  # better than the first few samples did
             own.slowest = min(own.slowest or math.inf, slowest_gap(found.span, found.record, found.length))
     follow_swells(own, plan, burst.phase != NO_BURST)
@@ -101,16 +97,16 @@ def _reaches_a_past_burst(own: Bursts, stop: int, length: int) -> bool:
 @compiled
 def _weigh(burst: Burst, own: Bursts, plan: Plan, times: Integers, values: Floats, scale: int) -> float:
     """All the evidence. Features may move together, so the best of each kind counts."""
-    found = plan.findings
+    found = plan.evidence
     found.length, began = LENGTHS[scale], times[-1] if burst.phase == NO_BURST else burst.change_time
     weigh_pace(own, plan, times, scale)
-    standing = int(found.evidence[PACE] >= STANDS_OUT)
+    standing = int(found.channels[PACE] >= STANDS_OUT)
     for feature in range(plan.features):
-        found.evidence[1 + feature] = 0.0
+        found.channels[1 + feature] = 0.0
         if found.length <= LONGEST_ODD_RUN:
             weigh_feature(own, plan, values, found.length, feature)
-            found.evidence[1 + feature] = discounted(own, plan, feature, found.evidence[1 + feature])
-        standing += found.evidence[1 + feature] >= STANDS_OUT
+            found.channels[1 + feature] = discounted(own, plan, feature, found.channels[1 + feature])
+        standing += found.channels[1 + feature] >= STANDS_OUT
     numbers = categories = new_numbers = new_categories = 0.0
     for channel in range(1 + plan.features):
         surplus, needs_schedule = _surplus(plan, channel), channel != PACE and standing > 1
@@ -126,7 +122,7 @@ def _weigh(burst: Burst, own: Bursts, plan: Plan, times: Integers, values: Float
 
 @inlined
 def _surplus(plan: Plan, channel: int) -> float:
-    return float(max(plan.findings.evidence[channel] - BY_CHANCE, 0.0))
+    return float(max(plan.evidence.channels[channel] - BY_CHANCE, 0.0))
 
 
 @compiled

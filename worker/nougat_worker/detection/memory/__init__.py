@@ -1,1 +1,1 @@
-"""A key's long memory: has it ever done that, and how often? Its size is fixed, however long the key lives."""
+"""The watcher that remembers what each feature has done, and finds what it never has."""

@@ -1,56 +1,49 @@
 """What kind of signal a feature is. That decides how much an odd value of it means."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from nougat_worker.detection.memory.measures import SHORT_LEVEL, MemoryPart
-from nougat_worker.native.blocks import floats, integers
+from nougat_worker.detection.memory.tuning import DEPENDENCE_ROWS, FINE, LONGEST_GENERATION, OLDER_ROW, SURE
+from nougat_worker.detection.prepare.blocks import mean_of, value_of
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import inlined
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
-REMEMBERED_SWINGS, _REMEMBERED_ROWS = 2**18, 4096  # rows
-ADRIFT_SWINGS = 8  # with fewer, a level may be drifting and not swinging
-FINE = 0.25  # of the range of a feature's level
-_SURE = 3.0  # standard errors
-
-
-class Habits(MemoryPart):
-    above = floats("features")  # the share of values above the mean
-    above_twice = floats("features")  # and of those that follow another
-    was_above = floats("features")
-    swings = floats("features")  # times that the level has come back to its mean from well away; old ones fade
-    side = floats("features")  # of the mean, while the level is on such a swing
-    one_count = floats("features")  # the smallest step between two values
-    one_counts = integers("features")  # how often it was taken
 
 
 @inlined
-def follow_habits(key: Key, feature: int, value: float, previous: float, median: float, fading: float) -> None:
+def follow_habits(key: Key, plan: Plan, feature: int, newest: int, fading: float) -> None:
     """`fading` is one over the rows that are remembered."""
-    own, mean = key.habits, key.envelopes.mean[SHORT_LEVEL, feature]
-    # In arithmetic, since a branch here would be mispredicted half the time.
-    weight, is_above = max(fading, 1.0 / _REMEMBERED_ROWS), 0.5 - math.copysign(0.5, mean - value)
-    own.above[feature] += weight * (is_above - own.above[feature])
-    own.above_twice[feature] += weight * (is_above * own.was_above[feature] - own.above_twice[feature])
-    own.was_above[feature] = is_above
+    own, value = key.habits, value_of(key, plan, feature, newest, 0)
+    step = abs(value - value_of(key, plan, feature, newest, 1))
+    if key.rows.count > OLDER_ROW:
+        # In arithmetic, since a branch here would be mispredicted half the time.
+        far = abs(value - value_of(key, plan, feature, newest, OLDER_ROW))
+        vote = 1.0 * (step < far) - 1.0 * (step > far)
+        own.nearness[feature] += max(fading, 1.0 / DEPENDENCE_ROWS) * (vote - own.nearness[feature])
 
-    away, side = median - mean, own.side[feature]
-    is_back = away * side < 0.0
+    # A swing is clipped, so that a wild episode does not drag the mean for long.
+    width, away = width_of(key, feature), mean_of(key, 0, feature, 0) - own.mean[feature]
+    away = max(min(away, width), -width) if key.blocks.count > DEPENDENCE_ROWS >> 4 else away
+    weight = 1.0 if key.blocks.count == 1 else 2.0 * fading
+    own.mean[feature] += weight * away
+    own.deviation[feature] += weight * (abs(away) * (weight < 1.0) - own.deviation[feature])
+    is_back = away * own.side[feature] < 0.0
     own.swings[feature] += is_back - own.swings[feature] * fading
-    own.side[feature] = away if abs(away) > key.envelopes.deviation[SHORT_LEVEL, feature] else side * (not is_back)
+    own.side[feature] = (
+        math.copysign(1.0, away) if abs(away) > own.deviation[feature] else own.side[feature] * (not is_back)
+    )
 
-    step = abs(value - previous)
-    if 0.0 < step < 1.25 * own.one_count[feature] or not own.one_count[feature]:
-        if step < 0.75 * own.one_count[feature] or not own.one_count[feature]:
-            edge = key.envelopes.edge[2 * SHORT_LEVEL :, feature]
-            was_fine = own.one_count[feature] < FINE * (edge[0] + edge[1])  # and so no switch between a few modes
-            own.one_count[feature], own.one_counts[feature] = step, own.one_counts[feature] * was_fine
-        own.one_counts[feature] += step > 0.0
+    smallest = own.one_count[feature]
+    if step > 0.0 and (step < 1.25 * smallest or not smallest):
+        if step < 0.75 * smallest or not smallest:
+            own.one_count[feature] = step
+            own.one_counts[feature] *= smallest < FINE * width
+        own.one_counts[feature] += 1
+
+
+@inlined
+def width_of(key: Key, feature: int) -> float:
+    """Of the range of levels that the feature is known to have. This and the next two also run as plain Python."""
+    return float(key.ranges.high[0, feature] - key.ranges.low[0, feature])
 
 
 @inlined
@@ -60,7 +53,12 @@ def one_count_of(key: Key, plan: Plan, feature: int) -> float:
 
 
 @inlined
-def looks_independent(key: Key, feature: int) -> bool:
-    share, count = key.habits.above[feature], key.memory.count
-    allowed = _SURE * share * (1.0 - share) / math.sqrt(min(count, _REMEMBERED_ROWS)) + 1.0 / count
-    return bool(abs(key.habits.above_twice[feature] - share * share) <= allowed)
+def depends_on_its_past(key: Key, feature: int) -> bool:
+    """By a sign test, which no tail and no rare switch of level can sway."""
+    nearness = key.habits.nearness[feature]
+    return bool(nearness * nearness * min(key.blocks.count, 2 * DEPENDENCE_ROWS) > SURE * SURE)
+
+
+def turn_of(key: Key, feature: int) -> int:
+    """About how many rows the feature takes to swing up and down again."""
+    return int(2 * min(key.blocks.count, LONGEST_GENERATION) / max(key.habits.swings.item(feature), 1.0))

@@ -4,33 +4,19 @@ A category that differs adds 1 to the exponent. Vectors over the dictionary are 
 of the lane count. `points` is the method's ring of rows as the kernel sees them.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.detection.kinds import CATEGORY
-from nougat_worker.native.blocks import Floats, Part, floats
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.lanes import LANES, decay, differs, first_lanes, load, repeat, store
 from nougat_worker.native.numerics import add_multiple, clear, dot, median, padded
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
-
-PAIRED_ROWS = 64  # the median trick looks at every pair of this many rows, at most
-
-
-class Dictionary(Part):
-    size: int
-    bandwidth: float
-    gamma: float
-    elements = floats("coordinates", "capacity")
 
 
 @inlined

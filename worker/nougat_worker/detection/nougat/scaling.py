@@ -1,25 +1,13 @@
 """A robust centre and spread, so that neither a feature's unit nor its outliers decide how much it counts."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from nougat_worker.native.blocks import Floats, Part, floats
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import select
 
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
-
 FARTHEST = 1e6  # spreads from the centre; anything beyond is simply far
 _ROUNDING = 1e-14  # a relative difference this small is arithmetic, not signal
-
-
-class Scale(Part):
-    centre = floats("features")
-    spread = floats("features")
 
 
 @compiled

@@ -1,33 +1,16 @@
 """The reference window and the test window that follows it, as sums of kernel vectors."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import NDArray
 
-from nougat_worker.detection.alarms.phases import WARMING
 from nougat_worker.detection.nougat.kernel import sum_rows
-from nougat_worker.native.blocks import Floats, Part, floats
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.nougat import WARMING
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled
 from nougat_worker.native.numerics import add_multiple, clear, padded
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
-
-class TwoWindows(Part):
-    reference: int  # its present length
-    refit_row: int  # when the method next renews what it has fitted
-    score: float
-    threshold: float
-    limit: float  # the threshold on the method's own scale
-    asked: float  # the setting that `limit` was computed for
-    test_sum = floats("capacity")
-    reference_sum = floats("capacity")
-    theta = floats("capacity")
-    matrix = floats("capacity", "capacity", packing="symmetric")  # each method says what it holds
 
 
 @compiled
@@ -47,4 +30,4 @@ def is_sound(key: Key, plan: Plan) -> bool:
     if not 0 <= size <= min(plan.limit, len(key.windows.theta)):
         return False
     longest = min(plan.reference, key.rows.count - plan.test - (plan.lags - 1))
-    return key.alarm.phase == WARMING or (size >= 1 and 4 <= key.windows.reference <= longest)
+    return key.episode.phase == WARMING or (size >= 1 and 4 <= key.windows.reference <= longest)

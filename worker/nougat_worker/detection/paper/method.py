@@ -30,7 +30,7 @@ class PaperMethod:
 
     def on_clear(self, key: Key, plan: Plan, start: int, lasting: bool) -> None:
         key.paper.calm = -(plan.test // 4)
-        key.paper.armed_row = key.windows.refit_row = key.alarm.change_row + plan.test + plan.reference
+        key.paper.armed_row = key.windows.refit_row = key.episode.change_row + plan.test + plan.reference
 
     def await_cycle(self, key: Key, plan: Plan) -> None:
         key.paper.armed_row = key.rows.count + plan.test + plan.reference

@@ -5,44 +5,22 @@
 The key's matrix holds the reference window's sum of k k', which is N_ref H.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from nougat_worker.detection.alarms.phases import ALARMED, JUDGE, NEEDS_ROOM, NOTHING, RAISE, WARMING, WATCHING
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.notices import DICTIONARY_FULL, UNSTABLE_STEP
 from nougat_worker.detection.nougat import kernel
 from nougat_worker.detection.nougat.kernel import evaluate
 from nougat_worker.detection.nougat.scaling import FARTHEST, centre_and_spread, copy_feature
 from nougat_worker.detection.paper.threshold import budget_threshold
-from nougat_worker.native.blocks import Floats, Part, floats
+from nougat_worker.detection.state.calls import JUDGE, NEEDS_ROOM, NOTHING, RAISE
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.nougat import ALARMED, PAIRED_ROWS, WARMING, WATCHING
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.lanes import LANES, load, repeat, store
 from nougat_worker.native.numerics import add_multiple, clear, clip, dot, padded
 
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
-
 _DIVERGED = 1e12  # |theta|^2
-
-
-class Paper(Part):
-    diverged: int
-    calm: int  # below zero while g has yet to stay down after an alarm
-    armed_row: int
-    calibrated_size: int  # of the dictionary
-    null_mean: float  # these three are of g, with no change
-    null_variance: float
-    null_scale: float
-    points = floats(lambda sizes: sizes.ring * sizes.settings.scaled, "features")
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return sizes.settings.method == "paper"
 
 
 @compiled
@@ -64,9 +42,7 @@ def _choose_kernel(key: Key, plan: Plan, points: Floats) -> None:
             key.scale.centre[feature], key.scale.spread[feature] = centre_and_spread(plan.series[0], key.rows.count)
         for row in range(key.rows.count):
             _scale_row(key, plan, row)
-    bandwidth = plan.bandwidth or kernel.median_distance(
-        key, plan, points, plan.lags - 1, key.rows.count, kernel.PAIRED_ROWS
-    )
+    bandwidth = plan.bandwidth or kernel.median_distance(key, plan, points, plan.lags - 1, key.rows.count, PAIRED_ROWS)
     kernel.set_bandwidth(key, bandwidth or 1.0)
 
 
@@ -116,7 +92,7 @@ def _start(key: Key, plan: Plan, points: Floats) -> bool:
         if not _offer(key, plan, points, row):
             return False
     _sum_windows(key, plan, points, key.rows.count, 0)
-    key.alarm.phase, key.windows.reference = WATCHING, plan.reference
+    key.episode.phase, key.windows.reference = WATCHING, plan.reference
     return True
 
 
@@ -181,7 +157,7 @@ def step(key: Key, plan: Plan) -> int:
     """Scores the newest row. After NEEDS_ROOM it is called again for the same row."""
     paper, windows = key.paper, key.windows
     points = paper.points if plan.scaled else key.rows.values
-    if key.alarm.phase == WARMING:
+    if key.episode.phase == WARMING:
         if key.rows.count < plan.lags - 1 + plan.reference + plan.test:
             return NOTHING
         if not _start(key, plan, points):
@@ -204,8 +180,8 @@ def step(key: Key, plan: Plan) -> int:
 
     crossed = abs(windows.score + 1.0) > (plan.threshold or windows.threshold + 1.0)
     rested = paper.calm >= 0 and key.rows.count >= paper.armed_row
-    if key.alarm.phase == ALARMED:
-        return JUDGE if key.rows.count >= key.alarm.judge_row else NOTHING
+    if key.episode.phase == ALARMED:
+        return JUDGE if key.rows.count >= key.episode.judge_row else NOTHING
     if crossed and rested and stable:
         return RAISE
     if paper.calm < 0:  # after an alarm, g must stay down for a while: one change gives one alarm
@@ -215,6 +191,6 @@ def step(key: Key, plan: Plan) -> int:
 
 @compiled
 def is_sound(key: Key, plan: Plan) -> bool:
-    if key.alarm.phase == WARMING:
-        return key.dictionary.size == key.alarm.origin_row == 0
+    if key.episode.phase == WARMING:
+        return key.dictionary.size == key.episode.origin_row == 0
     return key.windows.reference == plan.reference and key.dictionary.size >= len(plan.fixed_dictionary)

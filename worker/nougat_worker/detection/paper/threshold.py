@@ -10,21 +10,15 @@ g is a quadratic form, so its tail is exponential, not Gaussian. Its
 threshold is mean + sqrt(2 r var) + r scale, where r is the log of the budget in windows and scale the largest weight.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from nougat_worker.detection.alarms.phases import WATCHING
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.nougat import WATCHING
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled
 from nougat_worker.native.lanes import LANES, load, repeat, store
 from nougat_worker.native.numerics import add_multiple, clear, log, padded
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
 
 _SWEEPS = 4
 _CAUTION = 1.5  # H comes from one window, and rare elements give g a heavier tail than its moments show
@@ -108,7 +102,9 @@ def budget_threshold(key: Key, plan: Plan, mu: float) -> float:
     paper, windows = key.paper, key.windows
     span = plan.test + plan.reference
     due = key.rows.count >= windows.refit_row or 4 * key.dictionary.size > 5 * paper.calibrated_size
-    if paper.calibrated_size == 0 or (due and key.alarm.phase == WATCHING and windows.score < 0.5 * windows.threshold):
+    if paper.calibrated_size == 0 or (
+        due and key.episode.phase == WATCHING and windows.score < 0.5 * windows.threshold
+    ):
         _calibrate(key, plan, mu)
         paper.calibrated_size, windows.asked = key.dictionary.size, 0.0
         windows.refit_row = key.rows.count + min(key.rows.count, _LONGEST_REST * span)

@@ -7,66 +7,23 @@ whether an alarm covered it. If one did, the bin is disputed, and the new sample
 So a passing fault does not echo a cycle later, and a lasting one is learned in one cycle.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.notices import PERIOD_WITHOUT_TIME
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import copy_rows
-from nougat_worker.native.blocks import Floats, Integers, Part, array, floats
+from nougat_worker.native.blocks import Floats, Integers
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import clip, select
 from nougat_worker.units import NO_TIME
 
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
-
 UNKNOWN = -1
-SETTLED_ROUNDS = 4  # until then, what is left after a cycle is taken away has errors of its own
-MOST_BINS = 4096  # a longer cycle is remembered at this many phases
-_TIMED_BINS = 512  # the phases of a cycle that is given as a duration
 _REMEMBERED_ROUNDS = 7
 _MOST_VISITS = 32  # so that a bin's count fits a byte
 _LARGEST = 1e300  # leaves room for sums and differences
 _OUTLYING = 8.0  # mean absolute errors
-
-
-def bins_of(sizes: Sizes) -> int:
-    period = sizes.settings.period
-    return _TIMED_BINS if isinstance(period, str) else min(period or 0, MOST_BINS)
-
-
-class Cycle(Part):
-    round: int
-    round_left: int  # in the period's unit
-    round_samples: int
-    learning: int
-    rounds_known: int  # since it was last learned
-    disputing: int
-    observed_rows: int  # since `observed` was switched on
-    level = floats("features")
-    noise = floats("features")
-    vote = floats("features")
-    usual = floats(bins_of, "features")
-    latest = floats(bins_of, "features")
-    counts = array(np.uint8, bins_of)  # samples behind `usual`
-    visits = array(np.uint8, bins_of)  # samples behind `latest`
-    rounds = array(np.uint8, bins_of)  # when each bin was last visited
-    disputes = array(np.uint8, bins_of)
-    support = array(np.uint8, "ring")  # for each row, the samples behind what was subtracted from it
-    observed = floats(
-        lambda sizes: sizes.ring * sizes.settings.remembers, "features"
-    )  # the rows with the cycle left in
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return sizes.settings.period is not None
 
 
 @inlined
@@ -147,7 +104,7 @@ def _keep_rounds(key: Key, plan: Plan, elapsed: int) -> None:
         return
     if cycle.learning:
         _set_levels(key, plan)
-    cycle.round, cycle.rounds_known = cycle.round % 255 + 1, min(cycle.rounds_known + 1, SETTLED_ROUNDS)
+    cycle.round = cycle.round % 255 + 1
     cycle.round_left, cycle.round_samples, cycle.learning = plan.period, 0, 0
 
 
@@ -191,7 +148,7 @@ def subtract_cycle(key: Key, plan: Plan, sample: Floats, time: int, elapsed: int
 
 def learn_cycle(key: Key, plan: Plan) -> None:
     """Starts a round in which the key has no scores, since the shape of its cycle is not known."""
-    key.cycle.learning, key.cycle.rounds_known, key.cycle.round = 1, 0, key.cycle.round % 255 + 1
+    key.cycle.learning, key.cycle.round = 1, key.cycle.round % 255 + 1
     key.cycle.round_left = plan.period + (not plan.period_is_time)
 
 

@@ -4,34 +4,15 @@ The lower half is a max-heap and the upper half a min-heap of negated values, wh
 Each value has a slot, its turn in the window. `slots` maps a place in the heaps to its slot, and `places` back.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
-from nougat_worker.native.blocks import Floats, Part, array, floats
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
-
 Indices = NDArray[np.int32]
-
-
-def _length(sizes: Sizes) -> int:
-    return sizes.settings.median_filter if sizes.settings.median_filter > 1 else 0
-
-
-class MedianFilter(Part):
-    count: int  # samples since it last started
-    heaps = floats("features", _length)
-    slots = array(np.int32, "features", _length)
-    places = array(np.int32, "features", _length)
 
 
 @inlined

@@ -1,36 +1,21 @@
 """From a sample to a row: gaps, counters and angles, the logarithm, the cycle and the median filter, in order."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.prepare.cycle import UNKNOWN, subtract_cycle
 from nougat_worker.detection.prepare.median_filter import filtered
 from nougat_worker.detection.prepare.signals import take_rates, unwrap_angles
-from nougat_worker.native.blocks import Floats, Part
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, entry, inlined
 from nougat_worker.native.numerics import exp, signed_log
 from nougat_worker.units import NO_TIME
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
 
 AUTOMATIC_GAP = -1
 MOST_SAMPLES = 2**62
 GAP_IN_PACES = 20.0  # random arrivals leave such a silence twice in a billion
 SHORTEST_PASS = 16
 OLDEST_AGE = 255
-
-
-class Stream(Part):
-    samples: int
-    last_time: int
-    pace: float  # the usual time between samples
-    pass_length: int  # samples since the last gap
-    half_done: int  # the latest sample is prepared, and waits for room in the dictionary
 
 
 @inlined

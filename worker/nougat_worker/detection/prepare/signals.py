@@ -1,45 +1,19 @@
 """Counters and angles: from what a device reports to what is worth watching."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nougat_worker.native.blocks import Floats, Part, floats, integers
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import clip
 from nougat_worker.units import NO_TIME, SECOND
 
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
 _WRAPS = np.array([2.0**bits for bits in (8, 16, 24, 31, 32, 64)])
 _PLAUSIBLE_WRAP = 3.0  # times the last rate; a fall that would mean more is a reset
 _LARGEST = 1e300
-
-
-class Counters(Part):
-    started: int
-    total = floats("features")
-    rate = floats("features")
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return bool(sizes.settings.counters)
-
-
-class Angles(Part):
-    seen: int
-    latest = floats("features", 3)  # without their wraps
-    is_signed = integers("features")  # the input runs from minus a half turn, and not from zero
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return bool(sizes.settings.angles)
 
 
 @inlined

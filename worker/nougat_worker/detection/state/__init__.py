@@ -1,1 +1,1 @@
-"""What a key is made of, where it lies in memory, and how it is stored."""
+"""What a key keeps, part by part. The code that uses a part lies above, so no part imports another's code."""

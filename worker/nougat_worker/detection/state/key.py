@@ -1,30 +1,22 @@
-"""All the parts of a key. Each declares its own state beside its code; the names here are those in snapshots."""
+"""All the parts of a key. Snapshots hold them under these names, except as `snapshot.STORED_AS` says."""
 
-from nougat_worker.detection.alarms.phases import AlarmState, Incident
-from nougat_worker.detection.bursts.state import Burst, Bursts, Latest
-from nougat_worker.detection.memory.absence import Absence
-from nougat_worker.detection.memory.departures import Departures
-from nougat_worker.detection.memory.envelopes import Envelopes
-from nougat_worker.detection.memory.habits import Habits
-from nougat_worker.detection.memory.levels import Levels
-from nougat_worker.detection.memory.measures import Measures
-from nougat_worker.detection.memory.repeats import Repeats
-from nougat_worker.detection.memory.stays import Stays
-from nougat_worker.detection.memory.watcher import Memory
-from nougat_worker.detection.notices import Notices
-from nougat_worker.detection.nougat.kernel import Dictionary
-from nougat_worker.detection.nougat.scaling import Scale
-from nougat_worker.detection.nougat.windows import TwoWindows
-from nougat_worker.detection.paper.step import Paper
-from nougat_worker.detection.prepare.cycle import Cycle
-from nougat_worker.detection.prepare.median_filter import MedianFilter
-from nougat_worker.detection.prepare.preparation import Stream
-from nougat_worker.detection.prepare.signals import Angles, Counters
+from nougat_worker.detection.state.bursts import Burst, Bursts, Latest
+from nougat_worker.detection.state.faults import Faults, Marks
+from nougat_worker.detection.state.ledger import History, Ledger
+from nougat_worker.detection.state.memory import Blocks, Gauges, Habits, Plateaus, Pulses, Ranges, Shapes, Stays
+from nougat_worker.detection.state.nougat import (
+    Baseline,
+    Dictionary,
+    EpisodeState,
+    Margins,
+    Paper,
+    Scale,
+    Symmetric,
+    TwoWindows,
+    Whitening,
+)
+from nougat_worker.detection.state.preparation import Angles, Counters, Cycle, MedianFilter, Notices, Stream
 from nougat_worker.detection.state.rows import Rows
-from nougat_worker.detection.symmetric.baseline import Baseline
-from nougat_worker.detection.symmetric.step import Symmetric
-from nougat_worker.detection.symmetric.threshold import Margins
-from nougat_worker.detection.symmetric.whitening import Whitening
 from nougat_worker.native.block_types import reader_of
 from nougat_worker.native.blocks import Part, floats, integers
 
@@ -34,7 +26,7 @@ class Key(Part):
     bursts: Bursts
     stream: Stream
     rows: Rows
-    alarm: AlarmState
+    episode: EpisodeState
     notices: Notices
     counters: Counters
     angles: Angles
@@ -48,16 +40,18 @@ class Key(Part):
     margins: Margins
     baseline: Baseline
     paper: Paper
-    incident: Incident
-    memory: Memory
-    measures: Measures
-    envelopes: Envelopes
+    ledger: Ledger
+    history: History
+    blocks: Blocks
     habits: Habits
+    gauges: Gauges
+    ranges: Ranges
+    shapes: Shapes
+    pulses: Pulses
     stays: Stays
-    levels: Levels
-    repeats: Repeats
-    departures: Departures
-    absence: Absence
+    plateaus: Plateaus
+    faults: Faults
+    marks: Marks
     latest: Latest
 
 

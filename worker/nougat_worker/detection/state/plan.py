@@ -1,27 +1,15 @@
-"""What all keys of a bank share: their settings as numbers, the layouts of their blocks, and scratch space."""
+"""What all keys of a bank share: their settings as numbers, and scratch space."""
 
-import math
-
-import numpy as np
-
-from nougat_worker.detection.bursts.state import Findings
-from nougat_worker.detection.bursts.watcher import burst_threshold
 from nougat_worker.detection.defaults import TRAITS
-from nougat_worker.detection.kinds import FeatureKind
-from nougat_worker.detection.memory.measures import MEASURES, SCALES
-from nougat_worker.detection.nougat.kernel import PAIRED_ROWS
-from nougat_worker.detection.prepare.cycle import MOST_BINS, bins_of
-from nougat_worker.detection.prepare.preparation import AUTOMATIC_GAP
-from nougat_worker.detection.settings import DetectorSettings
-from nougat_worker.detection.signals import Signal
-from nougat_worker.detection.state.key import Key, WaitingKey
-from nougat_worker.detection.state.sizes import Sizes, whole_vectors
+from nougat_worker.detection.state.bursts import BurstEvidence
+from nougat_worker.detection.state.memory import SHAPE, SHAPES_KEPT, Sightings
+from nougat_worker.detection.state.nougat import PAIRED_ROWS
+from nougat_worker.detection.state.preparation import MOST_BINS
+from nougat_worker.detection.state.sizes import Sizes
 from nougat_worker.native.block_types import reader_of
-from nougat_worker.native.blocks import Block, Layout, Part, floats, integers
-from nougat_worker.units import parse_duration
+from nougat_worker.native.blocks import Part, floats, integers
 
 METHOD_NUMBERS = {name: number for number, name in enumerate(TRAITS)}
-_FIRST_ROOM = 3  # for the samples of a waiting key; most merchants never have more
 
 
 def _longest_series(sizes: Sizes) -> int:
@@ -55,12 +43,15 @@ class Plan(Part):
     regularization: float
     coherence: float
     remembers: int
+    spikes: int
+    bar: float  # the strength from which the long memory reports a finding
     routine_after: float  # infinite for never
     has_counters: int
     has_angles: int
     bursts: int
     burst_threshold: float
-    findings: Findings
+    evidence: BurstEvidence
+    sightings: Sightings
     kinds = integers("features")
     is_counter = integers("features")
     turn = floats("features")  # of an angle, or zero
@@ -70,8 +61,8 @@ class Plan(Part):
     fixed_dictionary = floats(lambda sizes: len(sizes.settings.dictionary or ()), "coordinates")
 
     sample = floats("features")
-    measured = floats(MEASURES)
-    weights = floats(1 + SCALES)
+    shape = floats(SHAPE)
+    distances = floats(SHAPES_KEPT + 1)
     vectors = floats(7, "capacity")  # number 0 belongs to `kernel`
     series = floats(2, _longest_series)
     places = integers(_longest_series)
@@ -79,59 +70,3 @@ class Plan(Part):
 
 
 plan_at = reader_of(Plan)
-
-
-def make_plan(settings: DetectorSettings, kinds: tuple[FeatureKind, ...], signals: tuple[Signal, ...]) -> Plan:
-    sizes = Sizes(settings, len(kinds), whole_vectors(settings.dictionary_limit))
-    traits, period, gap = TRAITS[settings.method], settings.period, settings.gap_rule
-    plan = Layout(Plan, sizes).new()
-    plan.method = METHOD_NUMBERS[settings.method]
-    plan.features, plan.kinds, plan.lags = len(kinds), np.array(kinds), settings.lags
-    plan.test, plan.reference, plan.ring = settings.test_window, settings.reference_window, sizes.ring
-    plan.first_reference = traits.first_reference(plan.reference, plan.test)
-    plan.limit, plan.scaled, plan.filter = settings.dictionary_limit, settings.scaled, settings.median_filter
-    plan.period = parse_duration(period, "period") if isinstance(period, str) else period or 0
-    plan.period_is_time, plan.bins = isinstance(period, str), bins_of(sizes)
-    plan.gap = AUTOMATIC_GAP if gap is True else int(gap)
-    plan.false_alarm_every, plan.threshold = settings.false_alarm_every, settings.threshold or 0.0
-    plan.bandwidth, plan.step = settings.bandwidth or 0.0, settings.step_size or 0.0
-    plan.regularization = traits.regularization if settings.regularization is None else settings.regularization
-    plan.coherence = settings.coherence or traits.coherence
-    plan.remembers, plan.routine_after = settings.remembers, settings.routine_after or math.inf
-    plan.is_counter, plan.turn, plan.least_change, plan.least_share, plan.direction = np.array(signals, float).T
-    plan.has_counters, plan.has_angles = bool(plan.is_counter.any()), bool(plan.turn.any())
-    plan.bursts = settings.bursts
-    plan.burst_threshold = burst_threshold(plan.false_alarm_every, len(kinds))
-    if settings.dictionary:
-        plan.fixed_dictionary = np.array(settings.dictionary)
-    return plan
-
-
-class Layouts:
-    """One for each amount of room that a bank's keys have. Room grows in steps, so there are few."""
-
-    def __init__(self, settings: DetectorSettings, features: int) -> None:
-        self._settings, self._features = settings, features
-        self._limit, self.most_held = settings.dictionary_limit, settings.samples_before_a_score
-        self._grows = TRAITS[settings.method].grows_dictionary and settings.dictionary is None
-        self._running: dict[int, Layout[Key]] = {}
-        self._waiting: dict[int, Layout[WaitingKey]] = {}
-        self._waiting_by_size: dict[int, Layout[WaitingKey]] = {}
-
-    def running(self, elements: int) -> Layout[Key]:
-        """With room for more dictionary elements than these, if the settings allow more."""
-        capacity = whole_vectors(min(self._limit, elements + elements // 8 + 1) if self._grows else self._limit)
-        if capacity not in self._running:
-            self._running[capacity] = Layout(Key, Sizes(self._settings, self._features, capacity))
-        return self._running[capacity]
-
-    def waiting(self, held: int) -> Layout[WaitingKey]:
-        """With room for more samples than these, unless the next one can have a score."""
-        capacity = min(_FIRST_ROOM if held < _FIRST_ROOM else max(8, 1 << held.bit_length()), self.most_held)
-        if capacity not in self._waiting:
-            layout = Layout(WaitingKey, Sizes(self._settings, self._features, capacity, True))
-            self._waiting[capacity] = self._waiting_by_size[layout.size] = layout
-        return self._waiting[capacity]
-
-    def waiting_key_in(self, block: Block) -> WaitingKey:
-        return WaitingKey(self._waiting_by_size[len(block)], block)

@@ -1,9 +1,44 @@
 """The lengths that several parts of a key share. One that a single part needs is written beside that part."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
-from nougat_worker.detection.settings import DetectorSettings
 from nougat_worker.native.lanes import LANES
+
+
+class Shaping(Protocol):
+    """The detector's settings, as far as they decide which parts a key has and how large those are."""
+
+    @property
+    def method(self) -> str: ...
+    @property
+    def test_window(self) -> int: ...
+    @property
+    def reference_window(self) -> int: ...
+    @property
+    def samples_before_a_score(self) -> int: ...
+    @property
+    def lags(self) -> int: ...
+    @property
+    def median_filter(self) -> int: ...
+    @property
+    def period(self) -> int | str | None: ...
+    @property
+    def dictionary(self) -> tuple[tuple[float, ...], ...] | None: ...
+    @property
+    def dictionary_limit(self) -> int: ...
+    @property
+    def scaled(self) -> bool: ...
+    @property
+    def remembers(self) -> bool: ...
+    @property
+    def spikes(self) -> bool: ...
+    @property
+    def bursts(self) -> bool: ...
+    @property
+    def counters(self) -> object: ...
+    @property
+    def angles(self) -> object: ...
 
 
 def whole_vectors(count: int) -> int:
@@ -12,10 +47,11 @@ def whole_vectors(count: int) -> int:
 
 @dataclass(frozen=True, slots=True)
 class Sizes:
-    settings: DetectorSettings
+    settings: Shaping
     features: int
     capacity: int  # room for dictionary elements, or for the samples of a key that is waiting
     is_waiting: bool = False
+    has_shapes: bool = False
 
     @property
     def ring(self) -> int:

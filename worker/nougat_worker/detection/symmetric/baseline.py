@@ -6,42 +6,20 @@ CUSUM watches along the direction in which it left. When that says the key is ba
 dependence is dropped, and the ordinary statistic compares the windows as they are.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from nougat_worker.detection.alarms.phases import WATCHING
 from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.nougat import WATCHING
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import copy_rows
-from nougat_worker.native.blocks import Part, floats
 from nougat_worker.native.compiler import inlined
 from nougat_worker.native.numerics import clip
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
 
 _STEADY = 0.3  # the persistence up to which the autoregression hides little of a change of level
 _FAR = 4.0  # spreads; a value beyond counts no more
 _LEAST_DISTANCE = 2.0  # in the baseline's standard deviations, like the next
 _NEAR = 0.75
-
-
-class Baseline(Part):
-    away: int
-    edge: float  # along `pull`, where the key counts as back
-    evidence: float
-    centre = floats("features")
-    spread = floats("features")
-    pull = floats("features")  # the direction in which the key left
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return sizes.settings.method == "symmetric"
 
 
 def remember_baseline(key: Key, plan: Plan, start: int, change: int, stop: int) -> None:
@@ -74,6 +52,6 @@ def watch_for_return(key: Key, plan: Plan) -> None:
     baseline.evidence = max(baseline.evidence + clip(baseline.edge - along, _FAR), 0.0)
     if baseline.evidence > _NEAR * _NEAR * plan.test:  # which takes three quarters of a window there
         baseline.away = 0
-        if key.alarm.phase == WATCHING and key.whitening.persistence > _STEADY:
+        if key.episode.phase == WATCHING and key.whitening.persistence > _STEADY:
             key.whitening.plain_until, key.windows.refit_row = key.rows.count + (plan.test >> 1), key.rows.count
             key.margins.wander = key.margins.wander_blocks = key.margins.block_waiting = 0.0

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nougat_worker.detection.alarms.phases import WARMING
 from nougat_worker.detection.nougat.kernel import project
 from nougat_worker.detection.nougat.windows import contrast
 from nougat_worker.detection.state.key import Key, key_at
+from nougat_worker.detection.state.nougat import WARMING
 from nougat_worker.detection.state.plan import Plan, plan_at
 from nougat_worker.detection.symmetric.baseline import remember_baseline
 from nougat_worker.native.blocks import Floats
@@ -36,7 +36,7 @@ class SymmetricMethod:
         return key.windows.score > key.windows.threshold
 
     def on_clear(self, key: Key, plan: Plan, start: int, lasting: bool) -> None:
-        windows, alarm, stop = key.windows, key.alarm, key.rows.count
+        windows, alarm, stop = key.windows, key.episode, key.rows.count
         if lasting and alarm.peak > 2 * _MARGINAL_PEAK * windows.threshold and not plan.bins:
             remember_baseline(key, plan, start, alarm.change_row, stop)
         if alarm.peak < _MARGINAL_PEAK * windows.threshold:
@@ -47,7 +47,7 @@ class SymmetricMethod:
             key.whitening.mean_weight = 0
 
     def await_cycle(self, key: Key, plan: Plan) -> None:
-        key.alarm.phase, key.alarm.origin_row = WARMING, key.rows.count
+        key.episode.phase, key.episode.origin_row = WARMING, key.rows.count
 
 
 @entry

@@ -4,23 +4,17 @@ It happens once in each reference window's worth of samples, so its cost per sam
 also discards whatever rounding the sliding updates have gathered.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 from nougat_worker.detection.nougat import kernel
 from nougat_worker.detection.nougat.kernel import evaluate
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.symmetric.whitening import fit_features, whiten_rows
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled
 from nougat_worker.native.lanes import LANES, load, repeat, store
 from nougat_worker.native.numerics import add_multiple, clear, padded
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
 
 _CANDIDATES = 256
 _PAIRED_ROWS = 32

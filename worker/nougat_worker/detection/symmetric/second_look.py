@@ -4,20 +4,13 @@ The threshold assumes that window means are Gaussian and rows independent. Proje
 series in which both can be checked. The result is a discount of at most 1 on the statistic.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from nougat_worker.detection.nougat import kernel
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled
 from nougat_worker.native.lanes import LANES, decay, first_lanes, load, repeat, total
 from nougat_worker.native.numerics import exp, log
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-
 
 _NEWTON_STEPS = 16
 _LONGEST_STRIDE = 4.0  # in log odds, for any row

@@ -8,44 +8,24 @@ One row joins the windows and one leaves at each sample, so P is kept exact by t
 is then theta + mu (P (h_test - h_ref) - theta), stable for any mu up to 1. The key's matrix holds P / N.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from nougat_worker.detection.alarms.phases import ALARMED, JUDGE, NOTHING, RAISE, WARMING, WATCHING
 from nougat_worker.detection.nougat.kernel import evaluate
+from nougat_worker.detection.state.calls import JUDGE, NOTHING, RAISE
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.nougat import ALARMED, WARMING, WATCHING
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.symmetric import second_look
 from nougat_worker.detection.symmetric.baseline import watch_for_return
 from nougat_worker.detection.symmetric.refit import add_squares, refit
 from nougat_worker.detection.symmetric.threshold import renew_threshold, track_wander
 from nougat_worker.detection.symmetric.whitening import whiten_rows
-from nougat_worker.native.blocks import Part
 from nougat_worker.native.compiler import compiled
 from nougat_worker.native.lanes import LANES, load, repeat, store
 from nougat_worker.native.numerics import add_multiple, clear, dot, padded
 
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
-
 _THRESHOLD_EVERY = 16  # rows
 _JOINING, _LEAVING = 1, 2  # the scratch vectors that `_slide` leaves for `_descend`
-
-
-class Symmetric(Part):
-    statistic: float
-    freedom: float  # the statistic's mean
-    ridge: float
-    leverage: float  # the sum of the rows' squared leverages
-    discount: float  # from the second look at a crossing
-    check_row: int  # when the next second look is due
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return sizes.settings.method == "symmetric"
 
 
 @compiled
@@ -116,14 +96,14 @@ def _descend(key: Key, plan: Plan, mu: float) -> None:
 def step(key: Key, plan: Plan) -> int:
     """Scores the newest row."""
     fit, windows = key.symmetric, key.windows
-    if key.alarm.phase == WARMING:
-        if key.rows.count - key.alarm.origin_row < plan.lags - 1 + plan.first_reference + plan.test:
+    if key.episode.phase == WARMING:
+        if key.rows.count - key.episode.origin_row < plan.lags - 1 + plan.first_reference + plan.test:
             return NOTHING
-        key.alarm.phase, windows.reference, windows.refit_row = WATCHING, plan.first_reference - 1, 0
+        key.episode.phase, windows.reference, windows.refit_row = WATCHING, plan.first_reference - 1, 0
 
     if key.baseline.away:
         watch_for_return(key, plan)
-    renewed = key.alarm.phase == WATCHING and key.rows.count >= windows.refit_row
+    renewed = key.episode.phase == WATCHING and key.rows.count >= windows.refit_row
     if renewed:
         windows.reference = min(windows.reference + 1, plan.reference)
         refit(key, plan, windows.refit_row == 0)
@@ -140,13 +120,13 @@ def step(key: Key, plan: Plan) -> int:
         windows.asked = asked
         renew_threshold(key, plan)
     due = key.rows.count >= fit.check_row or fit.statistic * fit.discount > windows.limit
-    crossing = key.alarm.phase == WATCHING and fit.statistic > windows.limit
+    crossing = key.episode.phase == WATCHING and fit.statistic > windows.limit
     if crossing and due and key.rows.count >= key.whitening.plain_until:
         fit.discount = second_look.discount(key, plan)
         fit.check_row = key.rows.count + ((windows.reference + plan.test) >> 5)
     windows.score = fit.statistic * fit.discount / fit.freedom
 
-    if key.alarm.phase == ALARMED:
-        return JUDGE if key.rows.count >= key.alarm.judge_row else NOTHING
+    if key.episode.phase == ALARMED:
+        return JUDGE if key.rows.count >= key.episode.judge_row else NOTHING
     track_wander(key, plan)
     return RAISE if windows.score > windows.threshold else NOTHING

@@ -11,20 +11,12 @@ Here 1 - beta is the correlation between successive differences of the windows, 
 walk in whole steps. Margins for dependence come on top. The constants below were set by simulation.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from nougat_worker.native.blocks import Part
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import dot, exp, log, padded
-
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
 
 _OVERSHOOT = 0.583
 _SLACK, _SLACK_SLOPE = 0.1, 0.09  # the formula overstates the log of the rate: at one in 1,000, and per log beyond
@@ -34,19 +26,6 @@ _WANDER_MARGIN = 0.45
 _WANDER_DOUBT = 1.5  # standard errors
 _WANDER_BLOCKS = 64.0
 _MOST_WANDER = 0.7  # of the statistic's range, so that a gross change is always found
-
-
-class Margins(Part):
-    allowance: float  # how far the margin for wander has raised the threshold
-    wander: float
-    wander_blocks: float
-    block_rows: int
-    block_sum: float
-    block_waiting: float
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return sizes.settings.method == "symmetric"
 
 
 @inlined

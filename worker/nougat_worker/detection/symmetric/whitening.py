@@ -8,27 +8,17 @@ A slowly wandering feature's predictor follows a jump in one sample, which would
 before is *held*: it is kept from the predictor and added to the residuals, for as long as the level stays there.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.nougat.scaling import FARTHEST, centre_and_spread, copy_feature, least_spread
-from nougat_worker.native.blocks import Part, array, floats, integers
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.nougat import HIGHEST_ORDER
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.lanes import LANES, load, repeat, store, total
 from nougat_worker.native.numerics import clear, clip, dot, log, padded, select
 
-if TYPE_CHECKING:
-    from nougat_worker.detection.state.key import Key
-    from nougat_worker.detection.state.plan import Plan
-    from nougat_worker.detection.state.sizes import Sizes
-
-
-HIGHEST_ORDER = 32
 _WINSORISED = 4.0  # spreads; outliers must not steer the fit
 _FINEST = 0.02  # of the spread: a residual smaller than this is the fit's own error
 _FIRST_PRICE, _PRICE = 12.0, 4.0  # in log-likelihood ratio, for having a model at all and for each coefficient
@@ -37,29 +27,6 @@ _RETURNS = 30.0  # times that a feature must have come back to its mean before i
 _PATIENCE = 4  # orders tried on a feature that shows no dependence
 _CODES = 16_777_213.0  # the largest prime that single precision holds
 NO_JUMP = 1e30
-
-
-class Whitening(Part):
-    persistence: float  # the largest sum of a feature's autoregression coefficients
-    mean_weight: float  # rows behind the long-run means
-    fitted_row: int
-    plain_until: int  # no autoregression is fitted before this row
-    gain = floats("features")
-    mean = floats("features")
-    adrift = integers("features")  # it has not come back to its mean often enough to have one
-    order = integers("features")
-    depth = integers("features")  # the stages that are filled, since a gap
-    jump = floats("features")
-    held = floats("features")
-    held_for = integers("features")
-    reflections = floats("features", HIGHEST_ORDER)
-    backward = floats("features", HIGHEST_ORDER)
-    weights = floats("features", HIGHEST_ORDER)  # the rows behind each coefficient
-    points = array(np.float32, "ring", "features")
-
-    @staticmethod
-    def is_used(sizes: Sizes) -> bool:
-        return sizes.settings.method == "symmetric"
 
 
 @inlined

@@ -48,6 +48,7 @@ class Burst(Part):
     change_sample: int
     change_time: int
     peak: float
+    strength: float
 
     @staticmethod
     def is_used(sizes: Sizes) -> bool:
@@ -87,7 +88,7 @@ def _channels(sizes: Sizes) -> int:
     return 1 + sizes.features
 
 
-class Findings(Part):
+class BurstEvidence(Part):
     """Scratch space, for the sample that was judged last."""
 
     strongest: float  # the evidence of all channels together, at the best length
@@ -95,7 +96,7 @@ class Findings(Part):
     length: int
     span: float  # seconds that the run took, and the least that one had taken before
     record: float
-    evidence = floats(_channels)
+    channels = floats(_channels)  # the evidence of each
     undiscounted = floats("features")  # at the best length
     is_news = integers(_channels)
     low = floats(_channels)  # what is like the run: values, or for the pace the mean gap

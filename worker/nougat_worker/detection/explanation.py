@@ -83,16 +83,18 @@ def _summaries(
     if kind == FeatureKind.LOGGED:
         undo_log(values)
     digits = 12 if kind == FeatureKind.LOGGED else 17  # the way through the logarithm and back leaves rounding
-    return _number_summary(values[:split], digits), _number_summary(values[split:], digits)
+    return number_summary(values[:split], digits), number_summary(values[split:], digits)
 
 
-def _number_summary(values: Floats, digits: int) -> NumberSummary:
+def number_summary(values: Floats, digits: int = 17) -> NumberSummary:
     """The spread is the distance from the 16th to the 84th percentile, halved: sigma, for normal data."""
     ordered, last = np.sort(values), len(values) - 1
     tail = round(0.16 * last)
     median = 0.5 * float(ordered[last // 2]) + 0.5 * float(ordered[(last + 1) // 2])
     spread = 0.5 * float(ordered[last - tail]) - 0.5 * float(ordered[tail])
-    return NumberSummary(*(max(-_LARGEST, min(float(f"{each:.{digits}g}"), _LARGEST)) for each in (median, spread)))
+    mean = median if ordered[0] == ordered[last] else math.fsum((0.5 / len(ordered) * ordered).tolist()) * 2
+    numbers = (float(f"{each:.{digits}g}") for each in (median, spread, mean))
+    return NumberSummary(*(max(-_LARGEST, min(each, _LARGEST)) for each in numbers))
 
 
 def _category_summaries(values: Floats, split: int) -> tuple[CategorySummary, CategorySummary]:

@@ -12,16 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from nougat_worker.detection.state import format1, packing
+from nougat_worker.detection.checkpoints import format1, packing, upgrade
+from nougat_worker.detection.checkpoints.soundness import FAULTS, damage, is_sound
 from nougat_worker.detection.state.key import Key, WaitingKey
-from nougat_worker.detection.state.plan import Layouts, Plan
-from nougat_worker.detection.state.soundness import FAULTS, damage, is_sound
+from nougat_worker.detection.state.layouts import Layouts
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.blocks import Layout, Section
 
 _WAITING, _RUNNING = 2, 3  # format 1 has 0 and 1
 _HEAD = struct.Struct("<BIH")  # the kind; held samples or dictionary elements; the length of the contents
 _BYTES = np.dtype(np.uint8)
 _MOST_PROGRAMS = 64
+STORED_AS = {
+    "episode": "alarm",
+    "ledger": "incident",
+    "plateaus": "levels",
+}  # parts, by the names that format 2 began with
 
 # By letter: a section's form and the type of its numbers.
 _FORMS: dict[str, tuple[int, np.dtype[Any]]] = {
@@ -63,19 +69,33 @@ class Snapshots:
         if len(data) < _HEAD.size or data[0] > _RUNNING:
             raise damage("its header is missing")
         key = self._unpack(data) if data[0] >= _WAITING else format1.load(data, self._plan, self._layouts)
-        if not is_sound(key.address, self._plan_address, isinstance(key, WaitingKey)):
-            raise damage(FAULTS[packing.WRONG_COUNTS])
+        self._check(key)
         return key
 
     def _unpack(self, data: memoryview) -> Key | WaitingKey:
         kind, room, length = _HEAD.unpack_from(data)
-        key = self._layouts.running(room).new() if kind == _RUNNING else self._layouts.waiting(room - 1).new()
         start = _HEAD.size + length
-        program = self._program(key.layout, bytes(data[_HEAD.size : start]))
-        end = packing.unpack(program, np.frombuffer(data, _BYTES), start, key.block)
+        contents, sections = bytes(data[_HEAD.size : start]), np.frombuffer(data, _BYTES)
+        layout = (
+            self._layouts.running(room, b")shapes(" in contents)
+            if kind == _RUNNING
+            else self._layouts.waiting(room - 1)
+        )
+        key: Key | WaitingKey = layout.new()
+        end = packing.unpack(self._program(layout, contents), sections, start, key.block)
         if end != len(data):
             raise damage(FAULTS.get(end, "its length is wrong"))
+        if isinstance(key, Key) and upgrade.is_needed(contents):
+            earlier = upgrade.earlier_layout(layout.sizes).new()
+            if (end := packing.unpack(self._program(earlier.layout, contents), sections, start, earlier.block)) < 0:
+                raise damage(FAULTS[end])
+            self._check(key)
+            upgrade.carry_over(earlier, key, self._plan)
         return key
+
+    def _check(self, key: Key | WaitingKey) -> None:
+        if not is_sound(key.address, self._plan_address, isinstance(key, WaitingKey)):
+            raise damage(FAULTS[packing.WRONG_COUNTS])
 
     def _program(self, layout: Layout[Any], contents: bytes) -> packing.Program:
         program = self._programs.get((layout, contents))
@@ -90,14 +110,20 @@ def _letter(section: Section) -> str:
     return _LETTERS[_PACKINGS[section.field.packing] if section.shape else packing.NUMBER, section.field.dtype]
 
 
-def _stored(layout: Layout[Any]) -> list[Section]:
-    return [section for section in layout.sections if section.is_used and all(section.shape)]
+def _stored(layout: Layout[Any]) -> dict[str, Section]:
+    """By the names that they are stored under."""
+    sections = {}
+    for section in layout.sections:
+        part, dot, name = section.name.rpartition(".")
+        if section.is_used and all(section.shape):
+            sections[STORED_AS.get(part, part) + dot + name] = section
+    return sections
 
 
 def _contents_of(layout: Layout[Any]) -> bytes:
     parts: dict[str, list[str]] = {}
-    for section in _stored(layout):
-        part, _, name = section.name.rpartition(".")
+    for path, section in _stored(layout).items():
+        part, _, name = path.rpartition(".")
         parts.setdefault(part, []).append(f"{name}:{_letter(section)}")
     return "".join(f"{part}({' '.join(entries)})" for part, entries in parts.items()).encode()
 
@@ -105,7 +131,7 @@ def _contents_of(layout: Layout[Any]) -> bytes:
 def _program_for(layout: Layout[Any], contents: str) -> packing.Program:
     if _PART.sub("", contents):
         raise damage("its contents cannot be read")
-    known, steps = {section.name: section for section in _stored(layout)}, []
+    known, steps = _stored(layout), []
     for part, entries in _PART.findall(contents):
         for name, _, letter in (entry.partition(":") for entry in entries.split()):
             section = known.pop(f"{part}.{name}" if part else name, None)

@@ -9,15 +9,14 @@ import math
 
 import numpy as np
 
-from nougat_worker.detection.alarms.phases import ALARMED, WATCHING
+from nougat_worker.detection.changes.tuning import LASTING_SIGMAS
 from nougat_worker.detection.nougat.method import Method
 from nougat_worker.detection.prepare.cycle import dispute_cycle, learn_cycle
 from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.nougat import ALARMED, WATCHING
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import Split, undelayed
 from nougat_worker.native.blocks import Floats
-
-LASTING_SIGMAS = 2.5
 
 
 class Episode:
@@ -25,10 +24,10 @@ class Episode:
 
     def __init__(self, key: Key, plan: Plan, method: Method) -> None:
         self._key, self._plan, self._method = key, plan, method
-        self._alarm, self._stop, self._test = key.alarm, key.rows.count, plan.test
+        self._own, self._stop, self._test = key.episode, key.rows.count, plan.test
 
     def begin(self) -> Split:
-        key, alarm, stop, test = self._key, self._alarm, self._stop, self._test
+        key, alarm, stop, test = self._key, self._own, self._stop, self._test
         alarm.origin_row, alarm.raised_row = stop - test - key.windows.reference, stop
         alarm.change_row = self._locate(stop - test, stop)
         alarm.judge_row = max(stop + test, alarm.change_row + self._method.on_raise(key, self._plan))
@@ -39,7 +38,7 @@ class Episode:
 
     def judge(self) -> bool | None:
         """Whether the change lasted; None puts that off while a passing disturbance is still in the test window."""
-        key, plan, alarm, stop, test = self._key, self._plan, self._alarm, self._stop, self._test
+        key, plan, alarm, stop, test = self._key, self._plan, self._own, self._stop, self._test
         (start, change, _), raised = self.split(stop), alarm.raised_row
         witness = self._method.witness(key, plan, start, change, raised, stop)
         lasting = lasted(witness, change - start, raised - start, test, bool(plan.bins and plan.remembers))
@@ -56,29 +55,29 @@ class Episode:
 
     def end(self, lasting: bool) -> None:
         key, plan = self._key, self._plan
-        self._alarm.phase, key.cycle.disputing = WATCHING, 0
+        self._own.phase, key.cycle.disputing = WATCHING, 0
         self._method.on_clear(key, plan, self._first_row(), lasting)
         if lasting and plan.bins:
             self.learn_cycle_anew()
 
     def learn_cycle_anew(self) -> None:
-        if self._alarm.phase == ALARMED:
-            self._alarm.phase, self._key.cycle.disputing = WATCHING, 0
+        if self._own.phase == ALARMED:
+            self._own.phase, self._key.cycle.disputing = WATCHING, 0
             self._method.on_clear(self._key, self._plan, self._first_row(), True)
         learn_cycle(self._key, self._plan)
         self._method.await_cycle(self._key, self._plan)
 
     def split(self, stop: int) -> Split:
         start = self._first_row()
-        return Split(start, max(self._alarm.change_row, start + 1), stop)
+        return Split(start, max(self._own.change_row, start + 1), stop)
 
     def _first_row(self) -> int:
         """The oldest row from before the change that is still in the ring."""
-        return max(self._alarm.origin_row, self._stop - (self._plan.ring - 2 * (self._plan.lags - 1)))
+        return max(self._own.origin_row, self._stop - (self._plan.ring - 2 * (self._plan.lags - 1)))
 
     def _locate(self, guess: int, stop: int) -> int:
         """The row that best splits those up to `stop` in two. It lies before the row at which the alarm was raised."""
-        start, raised = self._first_row(), self._alarm.raised_row
+        start, raised = self._first_row(), self._own.raised_row
         earliest = max(start + 2, raised - 2 * self._test)
         candidates = np.arange(earliest, raised) - start
         count = stop - start

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nougat_worker.detection.state import packing
+from nougat_worker.detection.checkpoints import packing
+from nougat_worker.detection.checkpoints.soundness import FAULTS, damage
 from nougat_worker.detection.state.key import Key, WaitingKey
-from nougat_worker.detection.state.plan import Layouts, Plan
-from nougat_worker.detection.state.soundness import FAULTS, damage
+from nougat_worker.detection.state.layouts import Layouts
+from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.blocks import WORD, Layout
 
 _WAITING, _RUNNING = b"\0", b"\1"
@@ -23,18 +24,18 @@ _WAITING_HEAD = struct.Struct("<cqq")
 
 # A dash stands for a number that says nothing.
 _INTEGERS = """
-    stream.samples rows.count alarm.phase dictionary.size - windows.reference stream.half_done notices.due notices.given
-    stream.last_time stream.pass_length median.count windows.refit_row whitening.fitted_row symmetric.check_row
-    margins.block_rows paper.calibrated_size paper.diverged paper.calm paper.armed_row alarm.origin_row alarm.raised_row
-    alarm.change_row alarm.judge_row baseline.away whitening.plain_until cycle.round cycle.round_left
-    cycle.round_samples cycle.learning cycle.disputing
+    stream.samples rows.count episode.phase dictionary.size - windows.reference stream.half_done notices.due
+    notices.given stream.last_time stream.pass_length median.count windows.refit_row whitening.fitted_row
+    symmetric.check_row margins.block_rows paper.calibrated_size paper.diverged paper.calm paper.armed_row
+    episode.origin_row episode.raised_row episode.change_row episode.judge_row baseline.away whitening.plain_until
+    cycle.round cycle.round_left cycle.round_samples cycle.learning cycle.disputing
 """
 _FLOATS = """
     stream.pace dictionary.bandwidth dictionary.gamma symmetric.ridge symmetric.freedom symmetric.leverage
     symmetric.discount margins.allowance whitening.persistence whitening.mean_weight margins.wander
     margins.wander_blocks margins.block_sum margins.block_waiting baseline.edge baseline.evidence paper.null_mean
     paper.null_variance paper.null_scale windows.asked symmetric.statistic windows.limit windows.score windows.threshold
-    alarm.peak
+    episode.peak
 """
 _PER_FEATURE = """
     scale.centre scale.spread whitening.gain whitening.order whitening.jump whitening.held whitening.held_for

@@ -1,0 +1,11 @@
+"""Every number of the arbiter that was chosen by measurement. docs/detection-quality.md has the data."""
+
+CRITICAL = 5.0  # the strength from which an alarm is critical
+WORSE = 4.0  # times as strong as its alarm, at which a fault gets a new one
+GATHERING = 3  # rows in which a finding may grow, and other features may agree with it
+ONSET = 8  # rows; what begins in two features this close together is one fault, and so short a measure shows growth
+FIRST_TURNS = 2  # of a cycle, which it takes to see all the levels that a fault has moved it to
+AGREEING = 3  # features that must spike together, without `spikes`
+PAIR_WITHIN = 64  # rows; a spike with another so near is no lone one
+SURE_ALONE = 8.0  # the strength that needs no agreement, however many features there are
+FADING = 1000  # test windows over which counts of repeats fade, so that a key which changes rarely has no routine

@@ -1,0 +1,119 @@
+"""How high and how low a feature's level and its roughness have been, at each scale. Beyond that is novel."""
+
+import math
+
+from nougat_worker.detection.memory.gauges import look, may_learn, reach_of, report, unit_of
+from nougat_worker.detection.memory.habits import one_count_of, width_of
+from nougat_worker.detection.memory.tuning import FIRST_LONG_SCALE, LEAST_ROUGH_SHARE, LEAST_SHARE, SETTLING
+from nougat_worker.detection.prepare.blocks import blocks_at, mean_of, rows_in, step_of, value_of
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.memory import FIRST_ROUGH, LEVEL, RANGES, ROUGHNESS, SHAPE
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.compiler import compiled, inlined
+
+_ROUNDING = 1e-12  # of a level; a smaller move is arithmetic, and no signal
+_ROUGH_BLOCKS = 4
+
+
+@inlined
+def _learn(key: Key, gauge: int, feature: int, value: float, is_first: bool) -> None:
+    own = key.ranges
+    if is_first:
+        own.low[gauge, feature] = own.high[gauge, feature] = value
+        own.newer_low[gauge, feature] = own.newer_high[gauge, feature] = value
+    elif not own.newer_low[gauge, feature] <= value <= own.newer_high[gauge, feature]:
+        own.newer_low[gauge, feature] = min(own.newer_low[gauge, feature], value)
+        own.newer_high[gauge, feature] = max(own.newer_high[gauge, feature], value)
+        own.low[gauge, feature] = min(own.low[gauge, feature], value)
+        own.high[gauge, feature] = max(own.high[gauge, feature], value)
+
+
+@inlined
+def _nearest(key: Key, gauge: int, feature: int, value: float) -> float:
+    return float(max(min(value, key.ranges.high[gauge, feature]), key.ranges.low[gauge, feature]))
+
+
+@inlined
+def least_move(key: Key, plan: Plan, feature: int) -> float:
+    """That can count as usual, whatever the gauge. This and the next also run as plain Python."""
+    rounding = _ROUNDING * abs(key.habits.mean[feature])
+    return float(max(LEAST_SHARE * width_of(key, feature), one_count_of(key, plan, feature), rounding))
+
+
+@inlined
+def _level_floor(key: Key, feature: int, scale: int, floor: float) -> float:
+    """A mean of rare events moves by a part of one count whenever a few of them meet."""
+    return float(max(floor, key.ranges.drift[scale, feature], key.habits.one_count[feature] * (scale > 0)))
+
+
+def level_unit(key: Key, plan: Plan, feature: int) -> float:
+    """How far beyond its range the feature's level goes at its usual worst."""
+    floor = _level_floor(key, feature, 0, least_move(key, plan, feature))
+    return unit_of(key.gauges.usual.item(0, feature), floor, key.blocks.count)
+
+
+@inlined
+def watch_level(key: Key, plan: Plan, feature: int, scale: int, newest: int, floor: float, is_dependent: bool) -> None:
+    looks = blocks_at(key, scale)
+    if looks <= SHAPE:
+        return
+    level, late = mean_of(key, scale, feature, 0), mean_of(key, scale, feature, SHAPE)
+    if may_learn(key, scale, feature):
+        _learn(key, scale, feature, late, looks == SHAPE + 1)
+    nearest = _nearest(key, scale, feature, level)
+    if not key.gauges.began_at[scale, feature]:
+        move = abs(nearest - _nearest(key, scale, feature, late))
+        key.ranges.drift[scale, feature] += (move - key.ranges.drift[scale, feature]) / min(looks - SHAPE, SETTLING)
+    novelty = abs(level - nearest)
+    if novelty and not scale and not is_dependent:  # any tail may put two such values together, but hardly three
+        for age in range(3):
+            novelty = min(
+                novelty, max((value_of(key, plan, feature, newest, age) - nearest) * _sign(level - nearest), 0.0)
+            )
+    strength = look(key, plan, scale, feature, scale, novelty, _level_floor(key, feature, scale, floor), looks)
+    if strength and (is_dependent or not 0 < scale < FIRST_LONG_SCALE):
+        report(plan, LEVEL, feature, strength, rows_in(scale), reach_of(key, scale, feature, scale), level, nearest)
+
+
+@inlined
+def _sign(value: float) -> float:
+    return math.copysign(1.0, value)
+
+
+@compiled
+def watch_roughness(key: Key, plan: Plan, feature: int, scale: int, floor: float, is_dependent: bool) -> None:
+    """By its root, on which a calm and a rough stretch vary about as much."""
+    gauge, looks, rows = FIRST_ROUGH + scale - 1, blocks_at(key, scale), _ROUGH_BLOCKS * rows_in(scale)
+    if looks < SHAPE + _ROUGH_BLOCKS:
+        return
+    if may_learn(key, gauge, feature):
+        _learn(key, gauge, feature, math.sqrt(step_of(key, scale, feature, SHAPE)), looks == SHAPE + _ROUGH_BLOCKS)
+    root = math.sqrt(step_of(key, scale, feature, 0))
+    nearest, width = (
+        _nearest(key, gauge, feature, root),
+        key.ranges.high[gauge, feature] - key.ranges.low[gauge, feature],
+    )
+    floor = max(math.sqrt(LEAST_SHARE * floor), LEAST_ROUGH_SHARE * width)
+    strength = look(key, plan, gauge, feature, scale, abs(root - nearest), floor, looks)
+    if strength and is_dependent and not spans_a_gap(key, rows):
+        reach = reach_of(key, gauge, feature, scale)
+        report(plan, ROUGHNESS, feature, strength, rows, reach, root * root, nearest * nearest)
+
+
+@inlined
+def spans_a_gap(key: Key, rows: int) -> bool:
+    """Then the latest rows make no path, since nobody saw what the feature did in between."""
+    return key.blocks.gap_at > 0 and key.blocks.count - key.blocks.gap_at <= rows
+
+
+@compiled
+def age_ranges(key: Key, feature: int) -> None:
+    """Begins a generation. It starts from the middle of the last, which is known already."""
+    own = key.ranges
+    for gauge in range(RANGES):
+        own.low[gauge, feature], own.high[gauge, feature] = (
+            own.newer_low[gauge, feature],
+            own.newer_high[gauge, feature],
+        )
+        middle = 0.5 * (own.low[gauge, feature] + own.high[gauge, feature])
+        own.newer_low[gauge, feature] = own.newer_high[gauge, feature] = middle

@@ -1,0 +1,50 @@
+"""Every number of the long memory that was chosen by measurement. docs/detection-quality.md has the data."""
+
+# Gauges
+WILD = 3.0  # a stronger look is not learned, so that one fault does not blind a key to the next
+GROUP = 8  # looks that give one peak, so that one event does not fill all the places
+YOUTH = 64.0  # looks; after so few, the usual worst is taken to be twice what has been seen
+FEWEST_LOOKS = 24  # before a gauge judges
+YOUNGEST = 128  # rows before anything is judged, however short the window
+STRONGER = 1.1  # an excursion is reported again when it has grown by this factor
+CALM = 64  # rows under the bar that end an excursion, so that a ragged one counts once
+PATIENCE = 16  # blocks, after which even a wild excursion is learned, so that the next change can be seen
+LEAST_PATIENCE = 128  # rows
+ALIKE = 2.0  # wild excursions within this factor of each other are repeats
+FIRST_GENERATION = 256  # rows; the novelties of a key's very first rows must soon be forgotten
+GENERATION_GROWTH = 2  # a generation lasts so many times the key's age
+LONGEST_GENERATION = 2**18  # rows
+
+# The least that a usual worst can be
+LEAST_SHARE = 0.05  # of the feature's range: a clean signal has no noise to set one
+LEAST_ROUGH_SHARE = 0.1  # of the range of the roughness itself
+LEAST_LEAPS = 6.0  # for a pulse, in typical leaps; normal noise stays under it
+
+# Habits
+SETTLING = 512  # looks that a typical size is averaged over
+OLDER_ROW = 13  # a value is compared with the one before it and with this older one; few cycles have this length
+DEPENDENCE_ROWS = 4096  # that this comparison is averaged over
+SURE = 4.0  # standard errors, before a feature is taken to depend on its past
+FIRST_LONG_SCALE = 3  # means of fewer independent values have their heavy tails, so those scales do not judge them
+FINE = 0.25  # of the range; a smallest step under this is one count of a converter, and no switch between modes
+
+# Shapes and pulses
+SHAPES_WATCH = 0.25  # the share of a key's life, or of a generation, that they must have watched before they judge
+PULSE_ROWS = 32  # within which a leap must come back
+PULSE_REST = 1 / 3  # of its height, that may be left then
+PULSE_EVERY = 1000  # rows; what comes less often than this is not usual, however many times it has come
+
+# Stays
+SHORTEST_FROZEN = 32  # rows
+SHORTEST_DUTY = 16  # rows, at a value where the feature often rests
+SHORTEST_CATEGORY = 3  # rows
+FAMILIAR = 16  # stays at one value, after which it is held against its own
+FEWEST_STAYS = 8  # a number that has hardly ever moved is not frozen
+STAY_LOOKS = 300.0  # real stays have a heavier tail than an exponential, so they get this small a part of the budget
+NEVER_STAYED = 0.3  # rows that stand for the record at a value that is new, which makes a new mode critical
+TOLD_AGAIN = 6  # times its allowed length, at which a stay that was only a little too long is reported again
+
+# Plateaus
+PLATEAU_SHARE = 0.02  # of the feature's range: the least usual distance from the known levels
+STEADY = 2.0  # times that a new plateau is farther from the known ones than it wobbles
+FEWEST_SWINGS = 4.0  # a level that has swung less may be drifting, and has no plateaus to speak of

@@ -1,0 +1,93 @@
+"""The marks by which a fault shows: from a finding, or from the rows on either side of its change."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nougat_worker.detection.findings import FeatureFinding, LongStay, NewLevel, NewPlateau, NewRoughness, NewShape
+from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.prepare.blocks import copy_shape, mean_of, rows_in
+from nougat_worker.detection.returns.faults import Mark
+from nougat_worker.detection.returns.tuning import FOREIGN_STEP, SHIFTED, SMOOTHING
+from nougat_worker.detection.state.faults import (
+    LEVEL_READING,
+    MEAN_READING,
+    ROUGHNESS_READING,
+    SHAPE_READING,
+    SHARE_READING,
+    STAY_READING,
+)
+from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.memory import FIRST_ROUGH, SCALES, SHAPE
+from nougat_worker.detection.state.plan import Plan
+from nougat_worker.detection.state.rows import LARGEST, series_of
+from nougat_worker.native.blocks import Floats
+
+
+def level_mark(key: Key, finding: FeatureFinding, leeway: float, largest_step: float | None) -> Mark:
+    """Whatever else has moved, a feature is not back while its level is outside the range that it had."""
+    level, width = mean_of(key, 0, finding.feature, 0), finding.high - finding.low
+    step = max(FOREIGN_STEP * (width if largest_step is None else largest_step), leeway)
+    leap = -math.copysign(step, finding.move) if finding.move else 0.0
+    low, high = finding.low - leeway, finding.high + leeway
+    return Mark(finding.feature, LEVEL_READING, level, low, high, reach=leeway, leap=leap)
+
+
+def own_mark(key: Key, plan: Plan, finding: FeatureFinding, leeway: float) -> Mark | None:
+    """Home reaches halfway from what was known to what was found."""
+    feature, value, rows, half = finding.feature, finding.value, finding.rows, abs(finding.value - finding.usual) / 2
+    if isinstance(finding, NewLevel) and rows > 1:
+        scale = _scale_of(rows)
+        low, high = key.ranges.low.item(scale, feature), key.ranges.high.item(scale, feature)
+        return Mark(feature, MEAN_READING, value, low - half, high + half, rows // 2)
+    if isinstance(finding, NewRoughness):
+        gauge = FIRST_ROUGH + _scale_of(rows) - 2
+        low, high = (edge.item(gauge, feature) ** 2 for edge in (key.ranges.low, key.ranges.high))
+        return Mark(
+            feature, ROUGHNESS_READING, value, low - half if value < low else 0.0, high + half, rows // 2, reach=half
+        )
+    if isinstance(finding, NewShape):
+        copy_shape(key, _scale_of(rows // SHAPE), feature, 0, shape := np.empty(SHAPE))
+        return Mark(feature, SHAPE_READING, 0.0, leeway, LARGEST, rows, shape=shape)
+    if isinstance(finding, NewPlateau):
+        return Mark(feature, SHARE_READING, 1.0, 0.0, 0.5, rows // 2, value, half)
+    if isinstance(finding, LongStay):
+        return Mark(feature, STAY_READING, rows, 0.0, min(rows, key.stays.allowed.item(feature)) - 1, point=value)
+    return None
+
+
+def shift_marks(key: Key, plan: Plan, feature: int, earlier: range, later: range, turn: int) -> Iterator[Mark]:
+    """Of a shift between two stretches of rows, which may lie well inside the feature's range."""
+    if min(len(earlier), len(later)) < SHAPE:
+        return
+    before, after = (series_of(key.rows, feature, rows.start, rows.stop) for rows in (earlier, later))
+    if plan.kinds[feature] == CATEGORY:
+        code = max(np.unique(after).tolist(), key=lambda code: np.mean(after == code) - np.mean(before == code))
+        readings = {SHARE_READING: (1.0 * (before == code), 1.0 * (after == code))}
+    else:
+        code, (before, after) = 0.0, (levels_of(each, bool(plan.is_counter[feature])) for each in (before, after))
+        readings = {MEAN_READING: (before, after), ROUGHNESS_READING: (abs(np.diff(before)), abs(np.diff(after)))}
+    for reads, (before, after) in readings.items():
+        was, now = float(before.mean()), float(after.mean())
+        # As that of independent rows. Medians of three overlap, and a turn holds about four independent ones.
+        variance = float(before.var() + after.var()) / 2 * max(turn / 4, 2)
+        if abs(now - was) > SHIFTED * math.sqrt(variance * (1 / len(before) + 1 / len(after))):
+            # The reading moves slowly enough for its noise to be a small part of the shift.
+            half, rows = (
+                abs(now - was) / 2,
+                int(min(max(SMOOTHING * variance / (now - was) / (now - was), 1), plan.ring)),
+            )
+            if not (reads == ROUGHNESS_READING and plan.is_counter[feature]):
+                yield Mark(feature, reads, now, was - half, was + half, rows, code)
+                return
+
+
+def levels_of(values: Floats, is_counter: bool) -> Floats:
+    """As `prepare.blocks` takes them."""
+    levels: Floats = np.median([values[2:], values[1:-1], values[:-2]], axis=0)
+    return np.where(levels == 0, values[2:], levels) if is_counter else levels
+
+
+def _scale_of(rows: int) -> int:
+    return next(scale for scale in range(SCALES) if rows_in(scale) >= rows)
