@@ -14,6 +14,7 @@ from nougat_worker.detection.checkpoints import format1
 from nougat_worker.detection.checkpoints.snapshot import Snapshots
 from nougat_worker.detection.checkpoints.upgrade import hand_back
 from nougat_worker.detection.kinds import FeatureKind
+from nougat_worker.detection.memory.watcher import needs_shapes
 from nougat_worker.detection.methods import METHODS
 from nougat_worker.detection.notices import take_notices
 from nougat_worker.detection.planning import make_plan
@@ -217,7 +218,14 @@ class DetectorBank:
 
     def _start(self, slot: int, waiting: WaitingKey) -> None:
         """Gives a key its full state, and passes the samples that it held through it. None of them has a score."""
-        key, count = self._layouts.running(_FIRST_DICTIONARY).new(), waiting.held
+        key = self._replay(slot, waiting, has_shapes=False)
+        if not key.layout.sizes.has_shapes and needs_shapes(key, self._plan):
+            key = self._replay(slot, waiting, has_shapes=True)
+        hand_over(waiting, key)
+        self._install(slot, key)
+
+    def _replay(self, slot: int, waiting: WaitingKey, has_shapes: bool) -> Key:
+        key, count = self._layouts.running(_FIRST_DICTIONARY, has_shapes).new(), waiting.held
         key.stream.samples, key.stream.last_time = waiting.samples - count, NO_TIME
         if self._plan.bins:
             learn_cycle(key, self._plan)
@@ -230,8 +238,7 @@ class DetectorBank:
         )  # fmt: skip
         key.notices.given = key.notices.due = 0
         self._plan.bursts = self.settings.bursts
-        hand_over(waiting, key)
-        self._install(slot, key)
+        return key
 
     def _attend(self, slot: int, calls: int, row: int, scored: Scored) -> None:
         key = self._key(slot)

@@ -9,8 +9,8 @@ from nougat_worker.detection import methods
 from nougat_worker.detection.bursts import watcher as bursts
 from nougat_worker.detection.bursts.latest import hold
 from nougat_worker.detection.memory import watcher as memory
+from nougat_worker.detection.memory.habits import older_row
 from nougat_worker.detection.memory.plateaus import BLOCK
-from nougat_worker.detection.memory.tuning import OLDER_ROW
 from nougat_worker.detection.prepare.preparation import prepare
 from nougat_worker.detection.returns import watcher as returns
 from nougat_worker.detection.settings import OBJECT_BYTES
@@ -112,7 +112,7 @@ def _fetch_memory(key: Key, plan: Plan) -> None:
     scales, line = 1 + 2 * (not (key.blocks.count + 1) & 3), WORD * plan.features
     _fetch(address_of(key.blocks.means), scales * key.blocks.means.strides[0])
     _fetch(address_of(key.rows.values) + (key.rows.count - 6) % plan.ring * line, 5 * line)
-    _fetch_row(key.rows.values, (key.rows.count - 1 - OLDER_ROW) % plan.ring)
+    _fetch_row(key.rows.values, (key.rows.count - 1 - older_row(key, plan)) % plan.ring)
     for gauges in (key.gauges.peak, key.ranges.low, key.ranges.high, key.ranges.newer_low, key.ranges.newer_high):
         _fetch(address_of(gauges), scales * line)
     _fetch(address_of(key.ranges.drift), scales * line)

@@ -65,6 +65,13 @@ class Pulse(FeatureFinding):
 
 
 @dataclass(frozen=True, slots=True)
+class Spikes(Pulse):
+    """The second of two pulses that both left the feature's range, of which one was the highest ever."""
+
+    kind = "spikes"
+
+
+@dataclass(frozen=True, slots=True)
 class LongStay(FeatureFinding):
     """It has been exactly `value` for `rows` rows, where `usual` rows is the longest that is known."""
 

@@ -104,19 +104,17 @@ class Arbiter:
     def _remember(self, finding: FeatureFinding, rule: Rule, scene: Scene) -> None:
         own, feature = self._key.history, finding.feature
         if isinstance(finding, Pulse) and rule.outcome != "pending":
-            own.spike_row[feature] = finding.stop
             self._faults.note_pulse(finding)
         if rule.outcome == "pending" and not isinstance(finding, Change):
             history.hold(self._key, finding, self._now + (self._plan.test // 4 if scene.gathered else GATHERING))
         elif rule.name == "unwanted" and finding.move * self._plan.direction[feature] < 0:
             own.unwanted_row[feature] = self._now
         elif rule.name == "same_fault":
-            is_gradual = isinstance(finding, Change) and not finding.is_switch
-            accounted = self._now if is_gradual else finding.stop - finding.rows
-            own.disturbed_row[feature] = max(
-                own.disturbed_row[feature], accounted, scene.open.raised_row if scene.open else 0
-            )
-            own.told[feature] = own.told[feature] or finding.strength
+            # The memory soon learns a drift, but NOUGAT keeps finding it.
+            if isinstance(finding, Change) and not finding.is_switch and self._faults.is_steady(feature):
+                own.disturbed_row[feature] = self._now
+            if scene.open and own.disturbed_row[feature] < scene.open.raised_row:
+                own.disturbed_row[feature], own.told[feature] = scene.open.raised_row, scene.open.strength
             if scene.open:
                 self._ledger.strength = max(self._ledger.strength, finding.strength)
                 if (fault := self._faults.place_of(scene.open.id)) is not None:
@@ -206,9 +204,10 @@ class Arbiter:
 
     def _begin_episode(self) -> None:
         ledger, split = self._ledger, self._episode.begin()
-        features = self._explain(split)
+        features, ledger.is_muted = self._explain(split), True  # it is no alarm until a rule makes it one
         outcomes = self._rule(findings_of(self._key, self._plan, split, features))
         if outcomes["alarm"]:
+            ledger.is_muted = False
             self._begin_fault(self._reporter.episode_id, BAR, outcomes["alarm"])
         else:
             ledger.is_muted = bool(ledger.is_open or outcomes["joined"] or outcomes["pending"])

@@ -1,17 +1,18 @@
 """Hands each alarm's fault to the returns watcher, and takes it back when it is over."""
 
+import functools
 from collections.abc import Iterable
 
 from nougat_worker.detection.alarms.history import count_relapse
-from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, Pulse
+from nougat_worker.detection.findings import FeatureFinding, LongStay, NewShape, Pulse
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.habits import depends_on_its_past, turn_of
 from nougat_worker.detection.memory.ranges import level_unit
 from nougat_worker.detection.memory.reports import forget_levels, forget_roughness
-from nougat_worker.detection.memory.shapes import largest_step
+from nougat_worker.detection.memory.shapes import largest_step, novelty_of
 from nougat_worker.detection.memory.tuning import WILD
 from nougat_worker.detection.returns.faults import FaultList
-from nougat_worker.detection.returns.marks import level_mark, own_mark, shift_marks
+from nougat_worker.detection.returns.marks import level_mark, own_mark, shape_mark, shift_marks
 from nougat_worker.detection.state.faults import LEVEL_READING, ROUGHNESS_READING
 
 
@@ -26,7 +27,9 @@ class Following(FaultList):
         )
         if plan.kinds[feature] != CATEGORY:
             self.mark(fault, level_mark(key, finding, leeway, largest_step(key, feature)), turn)
-        if not isinstance(finding, Change) and (mark := own_mark(key, plan, finding, leeway)):
+        if isinstance(finding, NewShape):
+            self.mark(fault, shape_mark(key, finding, functools.partial(novelty_of, key, plan, feature)), turn)
+        elif mark := own_mark(key, finding):
             self.mark(fault, mark, turn)
 
     def note_pulse(self, pulse: Pulse) -> None:

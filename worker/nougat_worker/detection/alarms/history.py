@@ -32,7 +32,7 @@ def take_pending(key: Key) -> list[FeatureFinding]:
 def plainness(finding: FeatureFinding) -> tuple[int, float]:
     """Which of two findings makes the better sentence."""
     is_plain = isinstance(finding, LongStay) or (isinstance(finding, NewLevel) and finding.rows == 1)
-    return 2 if is_plain else not isinstance(finding, Pulse), finding.strength
+    return 2 if is_plain else type(finding) is not Pulse, finding.strength
 
 
 def _pending(key: Key, feature: int) -> FeatureFinding | None:

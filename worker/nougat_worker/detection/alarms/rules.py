@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from nougat_worker.detection.alarms.history import changes_like
-from nougat_worker.detection.alarms.tuning import AGREEING, CRITICAL, FIRST_TURNS, ONSET, PAIR_WITHIN, SURE_ALONE, WORSE
+from nougat_worker.detection.alarms.tuning import AGREEING, CRITICAL, ONSET, SURE_ALONE, WORSE
 from nougat_worker.detection.findings import (
     Burst,
     Change,
@@ -20,12 +20,13 @@ from nougat_worker.detection.findings import (
     NewShape,
     Pulse,
     Silence,
+    Spikes,
 )
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory.habits import depends_on_its_past, one_count_of
 from nougat_worker.detection.memory.plateaus import distance_from_known
 from nougat_worker.detection.prepare.preparation import undo_log
-from nougat_worker.detection.returns.coming_and_going import is_coming_or_going, is_in_first_turns
+from nougat_worker.detection.returns.coming_and_going import is_coming_back, is_going_on
 from nougat_worker.detection.state.bursts import BURST_IS_ALARMED
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
@@ -78,8 +79,11 @@ def _is_in_a_burst(finding: FeatureFinding, scene: Scene) -> bool:
 
 
 def _is_the_way_back(finding: FeatureFinding, scene: Scene) -> bool:
-    """Or the way out again, of a fault that is not over."""
-    return bool(scene.plan.remembers) and is_coming_or_going(scene.key, scene.plan, finding)
+    return not scene.gathered and is_coming_back(scene.key, scene.plan, finding)
+
+
+def _is_going_on(finding: FeatureFinding, scene: Scene) -> bool:
+    return not scene.gathered and is_going_on(scene.key, scene.plan, finding)
 
 
 def _is_unwanted(finding: FeatureFinding, scene: Scene) -> bool:
@@ -112,9 +116,7 @@ def _is_the_same_fault(finding: FeatureFinding, scene: Scene) -> bool:
     disturbed, alarmed = key.history.disturbed_row.item(feature), key.history.alarm_row
     if disturbed and (finding.since <= disturbed or (scene.open and disturbed >= scene.open.raised_row)):
         return True
-    if alarmed > disturbed and finding.stop - finding.rows <= alarmed + ONSET:
-        return True
-    return is_in_first_turns(key, plan, finding, FIRST_TURNS)
+    return alarmed > disturbed and finding.stop - finding.rows <= alarmed + ONSET
 
 
 def _came_with_the_open_alarm(burst: Burst, scene: Scene | None) -> bool:
@@ -139,8 +141,8 @@ def _is_fresh(finding: FeatureFinding, scene: Scene) -> bool:
 
 def _is_a_lone_spike(pulse: Pulse, scene: Scene) -> bool:
     """Without `spikes`, it takes a second one or other features. A record that is wrong in all of them is corrupt."""
-    key, plan, last = scene.key, scene.plan, scene.key.history.spike_row.item(pulse.feature)
-    if plan.spikes or (last and pulse.since - last <= PAIR_WITHIN):
+    key, plan = scene.key, scene.plan
+    if plan.spikes or isinstance(pulse, Spikes):
         return False
     numbers = np.flatnonzero(plan.kinds != CATEGORY).tolist()
     return not AGREEING <= len(scene.gathered) < sum(depends_on_its_past(key, feature) for feature in numbers)
@@ -155,7 +157,7 @@ def _is_outvoted(finding: FeatureFinding, scene: Scene) -> bool:
     """Stays and changes allow for the number of features themselves."""
     if isinstance(finding, LongStay | Change):
         return False
-    return agreed_strength(scene.gathered or [finding]) < _needed(scene.plan)
+    return len(scene.gathered) < AGREEING and agreed_strength(scene.gathered or [finding]) < _needed(scene.plan)
 
 
 def _is_at_a_new_level(change: Change, scene: Scene) -> bool:
@@ -188,6 +190,7 @@ RULES = (
     Rule("unwanted", "routine", {FeatureFinding: _is_unwanted}),
     Rule("worse", "alarm", {FeatureFinding: _is_much_worse}),
     Rule("same_fault", "joined", {FeatureFinding: _is_the_same_fault, Burst: _came_with_the_open_alarm}),
+    Rule("going_on", "joined", {FeatureFinding: _is_going_on}),
     Rule("gathering", "pending", {FeatureFinding: _is_fresh}),
     Rule("lone_spike", "routine", {Pulse: _is_a_lone_spike}),
     Rule("outvoted", "routine", {FeatureFinding: _is_outvoted}),

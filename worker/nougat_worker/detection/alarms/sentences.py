@@ -70,9 +70,10 @@ def of_extreme(moved: Moved, sight: Sight) -> Wording:
     if sight.kind is NewRoughness:
         sizes = f": it moves by {value} a sample, and usually by {usual} at {'most' if way > 0 else 'least'}"
         text = f"{{name}} became {'noisier' if way > 0 else 'calmer'} than usual{sizes * math.isfinite(way)}"
-    elif sight.kind is Pulse:
+    elif issubclass(sight.kind, Pulse):
         old, new = _told_apart(before.median, after.median)
         text = f"{{name}} {'spiked' if after.median > before.median else 'dipped'} from {old} to {new}, and came back"
+        text += "" if sight.kind is Pulse else "; it is the second such sample"
     elif sight.kind is NewPlateau:
         new, usual = _told_apart(after.median, sight.usual)
         text = f"{{name}} settled at {new}, which is a new level; the nearest before was {usual}"

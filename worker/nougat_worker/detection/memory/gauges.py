@@ -20,6 +20,7 @@ from nougat_worker.detection.memory.tuning import (
     PATIENCE,
     STRONGER,
     WILD,
+    YOUNGEST,
     YOUTH,
 )
 from nougat_worker.detection.prepare.blocks import rows_in
@@ -48,6 +49,12 @@ def unit_of(usual: float, floor: float, looks: int) -> float:
 
 
 @inlined
+def is_grown(key: Key, plan: Plan) -> bool:
+    """Until then nothing is judged, so all that the key does is learned as normal."""
+    return key.blocks.count >= YOUNGEST and key.rows.count >= plan.first_reference + plan.test
+
+
+@inlined
 def may_learn(key: Key, gauge: int, feature: int) -> bool:
     """The look of `SHAPE` blocks ago. Ask before the newest is taken."""
     return not key.gauges.unlearned[gauge, feature] & _OLDEST_LOOK
@@ -58,7 +65,8 @@ def look(key: Key, plan: Plan, gauge: int, feature: int, scale: int, novelty: fl
     """Takes look number `looks`. Gives its strength if that is worth reporting, and else zero."""
     own, strength, is_held_back = key.gauges, 0.0, False
     if novelty > plan.bar * floor or own.began_at[gauge, feature]:
-        strength = novelty / unit_of(own.usual[gauge, feature], floor, looks) if looks >= FEWEST_LOOKS else 0.0
+        if looks >= FEWEST_LOOKS and is_grown(key, plan):
+            strength = novelty / unit_of(own.usual[gauge, feature], floor, looks)
         if strength >= plan.bar or own.began_at[gauge, feature]:
             is_held_back = _follow_excursion(key, plan, gauge, feature, scale, novelty, strength)
     own.unlearned[gauge, feature] = (own.unlearned[gauge, feature] << 1 | is_held_back) & 255
@@ -132,7 +140,7 @@ def _renew_usual(key: Key, gauge: int, feature: int) -> None:
 
 
 @compiled
-def age_gauges(key: Key, feature: int) -> None:
+def age_gauges(key: Key, feature: int, fades_repeats: bool) -> None:
     """Begins a generation."""
     own = key.gauges
     for gauge in range(len(own.usual)):
@@ -140,7 +148,7 @@ def age_gauges(key: Key, feature: int) -> None:
         for place in range(PEAKS_KEPT):
             peaks[place], peaks[PEAKS_KEPT + place] = 0.0, peaks[place]
         _renew_usual(key, gauge, feature)
-        own.wild_count[gauge, feature] >>= 1
+        own.wild_count[gauge, feature] >>= fades_repeats
         own.wild_size[gauge, feature] *= own.wild_count[gauge, feature] > 0
 
 

@@ -2,11 +2,14 @@
 
 import math
 
-from nougat_worker.detection.memory.tuning import DEPENDENCE_ROWS, FINE, LONGEST_GENERATION, OLDER_ROW, SURE
+from nougat_worker.detection.memory.tuning import DEPENDENCE_ROWS, FINE, LIKELY, LONGEST_GENERATION, OLDEST_ROW
 from nougat_worker.detection.prepare.blocks import mean_of, value_of
 from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.memory import SHAPE
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import inlined
+
+_STRIDE = 37  # any odd number visits all the distances
 
 
 @inlined
@@ -14,9 +17,10 @@ def follow_habits(key: Key, plan: Plan, feature: int, newest: int, fading: float
     """`fading` is one over the rows that are remembered."""
     own, value = key.habits, value_of(key, plan, feature, newest, 0)
     step = abs(value - value_of(key, plan, feature, newest, 1))
-    if key.rows.count > OLDER_ROW:
+    older = older_row(key, plan)
+    if key.rows.count > older:
         # In arithmetic, since a branch here would be mispredicted half the time.
-        far = abs(value - value_of(key, plan, feature, newest, OLDER_ROW))
+        far = abs(value - value_of(key, plan, feature, newest, older))
         vote = 1.0 * (step < far) - 1.0 * (step > far)
         own.nearness[feature] += max(fading, 1.0 / DEPENDENCE_ROWS) * (vote - own.nearness[feature])
 
@@ -41,6 +45,12 @@ def follow_habits(key: Key, plan: Plan, feature: int, newest: int, fading: float
 
 
 @inlined
+def older_row(key: Key, plan: Plan) -> int:
+    """How far back lies the row that the newest is compared with. It varies, so that no cycle keeps step with it."""
+    return min(SHAPE + ((key.rows.count * _STRIDE) & (OLDEST_ROW - 1)), plan.ring - 1)
+
+
+@inlined
 def width_of(key: Key, feature: int) -> float:
     """Of the range of levels that the feature is known to have. This and the next two also run as plain Python."""
     return float(key.ranges.high[0, feature] - key.ranges.low[0, feature])
@@ -53,10 +63,10 @@ def one_count_of(key: Key, plan: Plan, feature: int) -> float:
 
 
 @inlined
-def depends_on_its_past(key: Key, feature: int) -> bool:
+def depends_on_its_past(key: Key, feature: int, errors: float = LIKELY) -> bool:
     """By a sign test, which no tail and no rare switch of level can sway."""
     nearness = key.habits.nearness[feature]
-    return bool(nearness * nearness * min(key.blocks.count, 2 * DEPENDENCE_ROWS) > SURE * SURE)
+    return bool(nearness * nearness * min(key.blocks.count, 2 * DEPENDENCE_ROWS) > errors * errors)
 
 
 def turn_of(key: Key, feature: int) -> int:

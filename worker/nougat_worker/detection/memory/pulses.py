@@ -4,13 +4,24 @@ Its usual worst is taken further down the list of earlier pulses as the key ages
 then do not blind it.
 """
 
+import math
+
+from nougat_worker.detection.findings import STRONGEST
 from nougat_worker.detection.memory.gauges import rank_among, report, unit_of
-from nougat_worker.detection.memory.ranges import spans_a_gap
+from nougat_worker.detection.memory.ranges import level_unit, spans_a_gap
 from nougat_worker.detection.memory.shapes import has_watched_enough
-from nougat_worker.detection.memory.tuning import GROUP, LEAST_LEAPS, PULSE_EVERY, PULSE_REST, PULSE_ROWS, SETTLING
+from nougat_worker.detection.memory.tuning import (
+    GROUP,
+    LEAST_LEAPS,
+    PAIR_WITHIN,
+    PULSE_EVERY,
+    PULSE_REST,
+    PULSE_ROWS,
+    SETTLING,
+)
 from nougat_worker.detection.prepare.blocks import value_of
 from nougat_worker.detection.state.key import Key
-from nougat_worker.detection.state.memory import PEAKS_KEPT, PULSE, PULSES_KEPT
+from nougat_worker.detection.state.memory import PEAKS_KEPT, PULSE, PULSES_KEPT, SPIKES
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import middle
@@ -55,10 +66,21 @@ def _end(key: Key, plan: Plan, feature: int, floor: float, is_judged: bool) -> N
     own, now, watched = key.pulses, key.blocks.count, key.blocks.count - key.shapes.since
     height, reach = own.height[feature], now - own.began_at[feature] + 1
     own.waiting[0, feature] = max(own.waiting[0, feature], abs(height))
-    if abs(height) <= plan.bar * floor or not is_judged:
+    peak, base = own.base[feature] + height, own.base[feature]
+    if not is_judged or abs(height) <= 0.5 * floor or spans_a_gap(key, reach + 2) or not has_watched_enough(key):
         return
     usual = own.heights[feature, min(PEAKS_KEPT - 1 + watched // PULSE_EVERY, PULSES_KEPT - 1)]
-    strength = abs(height) / unit_of(usual, floor, watched)
-    if strength >= plan.bar and has_watched_enough(key) and not spans_a_gap(key, reach + 2):
-        rows = now - own.peak_at[feature] + 1
-        report(plan, PULSE, feature, strength, rows, reach, own.base[feature] + height, own.base[feature])
+    strength, rows = abs(height) / unit_of(usual, floor, watched), now - own.peak_at[feature] + 1
+    beyond = max(peak - key.ranges.high[0, feature], key.ranges.low[0, feature] - peak)
+    if beyond > 0.0 and beyond > level_unit(key, plan, feature) and not plan.spikes:
+        # One sample may be corrupt, however far out. Two that are close together hardly are, so they agree.
+        is_record, is_near = abs(height) > own.heights[feature, 0], now - own.stray_at[feature] <= PAIR_WITHIN
+        both = math.sqrt(strength * strength + own.stray_strength[feature] * own.stray_strength[feature])
+        if is_near and (is_record or own.stray_is_record[feature]) and both >= plan.bar:
+            own.stray_at[feature] = 0
+            report(plan, SPIKES, feature, both, rows, reach, peak, base)
+            return
+        own.stray_at[feature], own.stray_is_record[feature] = now, is_record
+        own.stray_strength[feature] = min(strength, STRONGEST)
+    if strength >= plan.bar:
+        report(plan, PULSE, feature, strength, rows, reach, peak, base)

@@ -4,7 +4,16 @@ import math
 
 from nougat_worker.detection.memory.gauges import look, may_learn, reach_of, report, unit_of
 from nougat_worker.detection.memory.habits import one_count_of, width_of
-from nougat_worker.detection.memory.tuning import FIRST_LONG_SCALE, LEAST_ROUGH_SHARE, LEAST_SHARE, SETTLING
+from nougat_worker.detection.memory.tuning import (
+    ADRIFT,
+    ADRIFT_SWINGS,
+    FEWEST_LOOKS,
+    FIRST_LONG_SCALE,
+    LEAST_DRIFTS,
+    LEAST_ROUGH_SHARE,
+    LEAST_SHARE,
+    SETTLING,
+)
 from nougat_worker.detection.prepare.blocks import blocks_at, mean_of, rows_in, step_of, value_of
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.memory import FIRST_ROUGH, LEVEL, RANGES, ROUGHNESS, SHAPE
@@ -35,7 +44,7 @@ def _nearest(key: Key, gauge: int, feature: int, value: float) -> float:
 
 @inlined
 def least_move(key: Key, plan: Plan, feature: int) -> float:
-    """That can count as usual, whatever the gauge. This and the next also run as plain Python."""
+    """That can count as usual, whatever the gauge. This and the next two also run as plain Python."""
     rounding = _ROUNDING * abs(key.habits.mean[feature])
     return float(max(LEAST_SHARE * width_of(key, feature), one_count_of(key, plan, feature), rounding))
 
@@ -43,13 +52,15 @@ def least_move(key: Key, plan: Plan, feature: int) -> float:
 @inlined
 def _level_floor(key: Key, feature: int, scale: int, floor: float) -> float:
     """A mean of rare events moves by a part of one count whenever a few of them meet."""
-    return float(max(floor, key.ranges.drift[scale, feature], key.habits.one_count[feature] * (scale > 0)))
+    drifts = LEAST_DRIFTS + ADRIFT / (1.0 + key.habits.swings[feature] / ADRIFT_SWINGS)
+    return float(max(floor, drifts * key.ranges.drift[scale, feature], key.habits.one_count[feature] * (scale > 0)))
 
 
+@inlined
 def level_unit(key: Key, plan: Plan, feature: int) -> float:
     """How far beyond its range the feature's level goes at its usual worst."""
     floor = _level_floor(key, feature, 0, least_move(key, plan, feature))
-    return unit_of(key.gauges.usual.item(0, feature), floor, key.blocks.count)
+    return unit_of(float(key.gauges.usual[0, feature]), floor, key.blocks.count)
 
 
 @inlined
@@ -62,7 +73,7 @@ def watch_level(key: Key, plan: Plan, feature: int, scale: int, newest: int, flo
         _learn(key, scale, feature, late, looks == SHAPE + 1)
     nearest = _nearest(key, scale, feature, level)
     if not key.gauges.began_at[scale, feature]:
-        move = abs(nearest - _nearest(key, scale, feature, late))
+        move = abs(level - late) if looks < FEWEST_LOOKS else min(abs(level - late), 2 * width_of(key, feature))
         key.ranges.drift[scale, feature] += (move - key.ranges.drift[scale, feature]) / min(looks - SHAPE, SETTLING)
     novelty = abs(level - nearest)
     if novelty and not scale and not is_dependent:  # any tail may put two such values together, but hardly three
@@ -70,7 +81,7 @@ def watch_level(key: Key, plan: Plan, feature: int, scale: int, newest: int, flo
             novelty = min(
                 novelty, max((value_of(key, plan, feature, newest, age) - nearest) * _sign(level - nearest), 0.0)
             )
-    strength = look(key, plan, scale, feature, scale, novelty, _level_floor(key, feature, scale, floor), looks)
+    strength = look(key, plan, scale, feature, scale, novelty, _level_floor(key, feature, scale, floor), looks - SHAPE)
     if strength and (is_dependent or not 0 < scale < FIRST_LONG_SCALE):
         report(plan, LEVEL, feature, strength, rows_in(scale), reach_of(key, scale, feature, scale), level, nearest)
 
@@ -94,7 +105,7 @@ def watch_roughness(key: Key, plan: Plan, feature: int, scale: int, floor: float
         key.ranges.high[gauge, feature] - key.ranges.low[gauge, feature],
     )
     floor = max(math.sqrt(LEAST_SHARE * floor), LEAST_ROUGH_SHARE * width)
-    strength = look(key, plan, gauge, feature, scale, abs(root - nearest), floor, looks)
+    strength = look(key, plan, gauge, feature, scale, abs(root - nearest), floor, looks - SHAPE)
     if strength and is_dependent and not spans_a_gap(key, rows):
         reach = reach_of(key, gauge, feature, scale)
         report(plan, ROUGHNESS, feature, strength, rows, reach, root * root, nearest * nearest)

@@ -10,6 +10,7 @@ from nougat_worker.detection.findings import (
     NewRoughness,
     NewShape,
     Pulse,
+    Spikes,
 )
 from nougat_worker.detection.memory.shapes import forget_shapes
 from nougat_worker.detection.state.key import Key, key_at
@@ -17,7 +18,8 @@ from nougat_worker.detection.state.memory import FIRST_ROUGH, ROUGH_SCALES, SCAL
 from nougat_worker.detection.state.plan import Plan, plan_at
 from nougat_worker.native.compiler import entry
 
-FINDINGS: tuple[type[FeatureFinding], ...] = (NewLevel, NewRoughness, NewShape, Pulse, LongStay, NewPlateau)  # by sight
+# By sight.
+FINDINGS: tuple[type[FeatureFinding], ...] = (NewLevel, NewRoughness, NewShape, Pulse, LongStay, NewPlateau, Spikes)
 
 
 def sightings(key: Key, plan: Plan) -> list[FeatureFinding]:

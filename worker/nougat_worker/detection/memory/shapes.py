@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from nougat_worker.detection.memory.gauges import look, may_learn, reach_of, report
 from nougat_worker.detection.memory.habits import width_of
 from nougat_worker.detection.memory.ranges import spans_a_gap
-from nougat_worker.detection.memory.tuning import LONGEST_GENERATION, SHAPES_WATCH
+from nougat_worker.detection.memory.tuning import LONGEST_WATCH
 from nougat_worker.detection.prepare.blocks import blocks_at, copy_shape, mean_of, rows_in
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.memory import FIRST_SHAPE, NEW_SHAPE, SHAPE, SHAPE_SCALES, SHAPES_KEPT
@@ -46,7 +46,7 @@ def _distance(known: Known, shape: Floats, squares: Floats) -> float:
 @inlined
 def has_watched_enough(key: Key) -> bool:
     """A key may have had its memory for long before it had room for shapes and pulses."""
-    return key.blocks.count - key.shapes.since >= SHAPES_WATCH * min(key.blocks.count, LONGEST_GENERATION)
+    return key.blocks.count - key.shapes.since >= min(key.shapes.since, LONGEST_WATCH)
 
 
 @compiled
@@ -60,7 +60,7 @@ def watch_shape(key: Key, plan: Plan, feature: int, scale: int, floor: float, is
     copy_shape(key, scale, feature, 0, plan.shape)
     novelty = _distance(key.shapes.known[_dictionary_of(plan, scale, feature)], plan.shape, plan.distances)
     own.is_news[scale, feature] = (own.is_news[scale, feature] << 1 | (novelty > own.radius[scale, feature])) & 255
-    looks = blocks_at(key, scale) - (own.since >> 2 * scale)
+    looks = blocks_at(key, scale) - max(own.since >> 2 * scale, 2 * SHAPE)
     strength = look(
         key, plan, gauge, feature, scale, novelty, floor, looks if has_watched_enough(key) else looks % SHAPE
     )
@@ -142,3 +142,8 @@ def largest_step(key: Key, feature: int) -> float | None:
     if not len(key.shapes.used) or not has_watched_enough(key):
         return None
     return float(np.ptp(key.shapes.known[feature], axis=0).max())
+
+
+def novelty_of(key: Key, plan: Plan, feature: int, scale: int, shape: Floats) -> float:
+    apart = key.shapes.known[_dictionary_of(plan, scale, feature)] - shape[:, None]
+    return math.sqrt(min(map(math.fsum, (apart * apart).T.tolist())) / SHAPE)

@@ -2,13 +2,20 @@
 
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory import plateaus
-from nougat_worker.detection.memory.gauges import age_gauges
+from nougat_worker.detection.memory.gauges import age_gauges, is_grown
 from nougat_worker.detection.memory.habits import depends_on_its_past, follow_habits
 from nougat_worker.detection.memory.pulses import watch_pulse
 from nougat_worker.detection.memory.ranges import age_ranges, least_move, watch_level, watch_roughness
 from nougat_worker.detection.memory.shapes import forget_shapes, watch_shape
 from nougat_worker.detection.memory.stays import watch_stay
-from nougat_worker.detection.memory.tuning import FIRST_GENERATION, GENERATION_GROWTH, LONGEST_GENERATION, YOUNGEST
+from nougat_worker.detection.memory.tuning import (
+    FIRST_GENERATION,
+    GENERATION_GROWTH,
+    LIKELY,
+    LONGEST_GENERATION,
+    LONGEST_WATCH,
+    SURE,
+)
 from nougat_worker.detection.prepare.blocks import add_row, scales_ending
 from nougat_worker.detection.state.calls import FOUND, NEEDS_SHAPES, NOTHING
 from nougat_worker.detection.state.key import Key
@@ -43,14 +50,14 @@ def watch(key: Key, plan: Plan, is_warm: bool) -> int:
         plateaus.remember_levels(key, plan)
     if not is_warm:
         return NOTHING
-    return calls | FOUND * (plan.sightings.count > 0 and own.count >= YOUNGEST)
+    return calls | FOUND * (plan.sightings.count > 0 and is_grown(key, plan))
 
 
 @inlined
 def _watch_number(key: Key, plan: Plan, feature: int, newest: int, scales: int) -> int:
     """Independent values have no shapes, and any tail. So most gauges judge only those that depend on their past."""
     floor, has_shapes = least_move(key, plan, feature), len(key.shapes.used) > 0
-    is_dependent = depends_on_its_past(key, feature) and not (plan.bursts and plan.kinds[feature] == LOGGED)
+    is_dependent = _is_dependent(key, plan, feature, LIKELY)
     for scale in range(scales):
         watch_level(key, plan, feature, scale, newest, floor, is_dependent)
         if 0 < scale <= ROUGH_SCALES:
@@ -61,7 +68,17 @@ def _watch_number(key: Key, plan: Plan, feature: int, newest: int, scales: int) 
         watch_pulse(key, plan, feature, newest, floor, is_dependent or plan.spikes > 0)
     if not key.rows.count % plateaus.BLOCK:
         plateaus.watch_plateau(key, plan, feature)
-    return NEEDS_SHAPES * (is_dependent and not has_shapes)
+    return NEEDS_SHAPES * (is_dependent and not has_shapes and _is_dependent(key, plan, feature, SURE))
+
+
+@inlined
+def _is_dependent(key: Key, plan: Plan, feature: int, errors: float) -> bool:
+    """It also runs as plain Python."""
+    return depends_on_its_past(key, feature, errors) and not (plan.bursts and plan.kinds[feature] == LOGGED)
+
+
+def needs_shapes(key: Key, plan: Plan) -> bool:
+    return bool(plan.remembers) and any(_is_dependent(key, plan, feature, LIKELY) for feature in range(plan.features))
 
 
 @compiled
@@ -69,10 +86,10 @@ def _begin_generation(key: Key, plan: Plan) -> None:
     count = key.blocks.count
     key.gauges.generation_ends = count + min(GENERATION_GROWTH * count, LONGEST_GENERATION)
     for feature in range(plan.features):
-        age_gauges(key, feature)
+        age_gauges(key, feature, count >= LONGEST_WATCH)
         age_ranges(key, feature)
         forget_shapes(key, plan, feature)
-        key.stays.too_long[feature] >>= 1
+        key.stays.too_long[feature] >>= count >= LONGEST_WATCH
 
 
 @compiled

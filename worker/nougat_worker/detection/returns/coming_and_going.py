@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nougat_worker.detection.findings import Change, FeatureFinding, LongStay
+from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau
 from nougat_worker.detection.prepare.blocks import mean_of
 from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.returns.marks import levels_of
-from nougat_worker.detection.returns.tuning import FARTHER
+from nougat_worker.detection.returns.tuning import FARTHER, FIRST_TURNS, SHORT_PAUSE
+from nougat_worker.detection.returns.watcher import hiding
 from nougat_worker.detection.state.faults import (
     LEVEL_READING,
     MEAN_READING,
@@ -20,34 +21,51 @@ from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import series_of
 
 
-def is_coming_or_going(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
-    """A mark has gone home or away within the finding's rows, and the level is where it has been before."""
-    marks, own = FaultList(key, plan).marks_on(finding.feature), key.marks
-    if isinstance(finding, LongStay):  # the way back from another fault is no reason to freeze
-        marks = [each for each in marks if own.reads[each] == STAY_READING and own.point[each] == finding.value]
-    has_flipped = any(own.flipped_at[each] >= max(finding.since - SHAPE // 2, 1) for each in marks)
-    if not has_flipped and isinstance(finding, Change):
-        has_flipped = any(own.is_away[each] and _is_heading_home(key, plan, each, finding) for each in marks)
-    levels = [each for each in marks if own.reads[each] == LEVEL_READING]
-    return has_flipped and (not levels or any(_has_been_there(key, each, 0.0) for each in levels))
-
-
-def is_in_first_turns(key: Key, plan: Plan, finding: FeatureFinding, turns: int) -> bool:
-    """A fault on a cycle takes it to new levels for a turn or two, but not farther than the cycle is wide."""
-    own, faults = key.marks, key.faults
-    for mark in FaultList(key, plan).marks_on(finding.feature):
-        fault = own.fault[mark]
-        is_young = finding.since - faults.began_at[fault] < turns * faults.turn[fault]
-        if own.reads[mark] == LEVEL_READING and is_young and _has_been_there(key, mark, own.high[mark] - own.low[mark]):
-            return not isinstance(finding, LongStay) and faults.away_at[fault] >= finding.since
+def is_coming_back(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
+    """A mark that was away has gone home within the finding's rows, and its fault's level is home too."""
+    own, marks = key.marks, FaultList(key, plan).marks_on(finding.feature)
+    still_out = {own.fault[each] for each in marks if own.reads[each] == LEVEL_READING and own.is_away[each]}
+    for mark in (each for each in marks if own.fault[each] not in still_out and not isinstance(finding, LongStay)):
+        if own.is_away[mark]:
+            if isinstance(finding, Change) and _is_heading_home(key, plan, mark, finding):
+                return True
+        elif own.came_at[mark] >= _start_of(finding) and (
+            own.left_at[mark] < _start_of(finding) or _is_choppy(key, plan, mark)
+        ):
+            return True
     return False
 
 
-def _has_been_there(key: Key, mark: int, leeway: float) -> bool:
-    own = key.marks
-    low, high = min(own.low[mark], own.lowest[mark]), max(own.high[mark], own.highest[mark])
-    leeway = max(leeway, FARTHER * (high - low))
-    return bool(low - leeway <= mean_of(key, 0, own.feature[mark], 0) <= high + leeway)
+def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
+    """A fault that is not over shows again after a short pause, or is carried to new levels by the key's cycle."""
+    own, marks = key.marks, FaultList(key, plan).marks_on(finding.feature)
+    if isinstance(finding, LongStay):
+        return any(own.reads[each] == STAY_READING and own.point[each] == finding.value for each in marks)
+    if not marks:
+        return False
+    level, is_of_level = mean_of(key, 0, finding.feature, 0), isinstance(finding, NewLevel | NewPlateau | Change)
+    back_out = {
+        own.fault[each] for each in marks if own.left_at[each] >= _start_of(finding) and _is_choppy(key, plan, each)
+    }
+    for mark in (each for each in marks if own.reads[each] == LEVEL_READING):
+        fault, low, high, leap = (each.item(mark) for each in (own.fault, own.low, own.high, own.point))
+        is_carried = is_of_level and own.is_away[mark] and low + min(leap, 0) <= level <= high + max(leap, 0)
+        if is_carried and finding.since - key.faults.began_at[fault] < FIRST_TURNS * hiding(key, plan, fault):
+            return True
+        low, high = min(low, own.lowest[mark]), max(high, own.highest[mark])
+        if fault in back_out and low - FARTHER * (high - low) <= level <= high + FARTHER * (high - low):
+            return True
+    return False
+
+
+def _start_of(finding: FeatureFinding) -> int:
+    """A little early, since a mark reads a median and a change is located only roughly."""
+    return max(finding.since - SHAPE // 2, 1)
+
+
+def _is_choppy(key: Key, plan: Plan, mark: int) -> bool:
+    """Its fault has never paused for long."""
+    return bool(key.faults.pause[key.marks.fault[mark]] <= SHORT_PAUSE * plan.test)
 
 
 def _is_heading_home(key: Key, plan: Plan, mark: int, change: Change) -> bool:

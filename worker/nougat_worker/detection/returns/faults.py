@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nougat_worker.detection.returns.tuning import LONGEST_TURN, TURNS
-from nougat_worker.detection.returns.watcher import over_at
+from nougat_worker.detection.returns.watcher import hiding
 from nougat_worker.detection.state.faults import FAULTS
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
@@ -62,7 +62,7 @@ class FaultList:
         place, marks.count = marks.count, marks.count + 1
         for name, value in zip(mark._fields, mark, strict=True):
             getattr(marks, name)[place] = value
-        marks.fault[place], marks.flipped_at[place] = fault, 0
+        marks.fault[place] = fault
         marks.lowest[place] = marks.highest[place] = mark.reading
         marks.is_away[place] = not mark.low <= mark.reading <= mark.high
         own.turn[fault] = max(own.turn[fault], min(int(TURNS * turn), LONGEST_TURN))
@@ -76,7 +76,8 @@ class FaultList:
         return self._among(self._marks.fault, fault)
 
     def over_at(self, fault: int) -> int:
-        return over_at(self._key, self._plan, fault)
+        """The row at which it is over, unless it shows again."""
+        return self._own.away_at.item(fault) + hiding(self._key, self._plan, fault)
 
     def latest_that_is_over(self) -> int | None:
         now = self._key.rows.count

@@ -1,7 +1,7 @@
 """The marks by which a fault shows: from a finding, or from the rows on either side of its change."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -31,10 +31,26 @@ def level_mark(key: Key, finding: FeatureFinding, leeway: float, largest_step: f
     step = max(FOREIGN_STEP * (width if largest_step is None else largest_step), leeway)
     leap = -math.copysign(step, finding.move) if finding.move else 0.0
     low, high = finding.low - leeway, finding.high + leeway
-    return Mark(finding.feature, LEVEL_READING, level, low, high, reach=leeway, leap=leap)
+    return Mark(
+        finding.feature,
+        LEVEL_READING,
+        level,
+        low,
+        high,
+        1,
+        level - mean_of(key, 0, finding.feature, SHAPE),
+        leeway,
+        leap,
+    )
 
 
-def own_mark(key: Key, plan: Plan, finding: FeatureFinding, leeway: float) -> Mark | None:
+def shape_mark(key: Key, finding: NewShape, novelty_of: Callable[[int, Floats], float]) -> Mark:
+    """`novelty_of` gives a shape's distance from those that are known at a scale."""
+    copy_shape(key, scale := _scale_of(finding.rows // SHAPE), finding.feature, 0, shape := np.empty(SHAPE))
+    return Mark(finding.feature, SHAPE_READING, 0.0, novelty_of(scale, shape) / 2, LARGEST, finding.rows, shape=shape)
+
+
+def own_mark(key: Key, finding: FeatureFinding) -> Mark | None:
     """Home reaches halfway from what was known to what was found."""
     feature, value, rows, half = finding.feature, finding.value, finding.rows, abs(finding.value - finding.usual) / 2
     if isinstance(finding, NewLevel) and rows > 1:
@@ -47,9 +63,6 @@ def own_mark(key: Key, plan: Plan, finding: FeatureFinding, leeway: float) -> Ma
         return Mark(
             feature, ROUGHNESS_READING, value, low - half if value < low else 0.0, high + half, rows // 2, reach=half
         )
-    if isinstance(finding, NewShape):
-        copy_shape(key, _scale_of(rows // SHAPE), feature, 0, shape := np.empty(SHAPE))
-        return Mark(feature, SHAPE_READING, 0.0, leeway, LARGEST, rows, shape=shape)
     if isinstance(finding, NewPlateau):
         return Mark(feature, SHARE_READING, 1.0, 0.0, 0.5, rows // 2, value, half)
     if isinstance(finding, LongStay):

@@ -8,3 +8,5 @@ FOREIGN_STEP = 1.5  # times the feature's own largest; a step home of this size 
 SMOOTHING = 32  # a moving reading spans so many rows for a shift of one deviation, which keeps it from flickering
 SHIFTED = 3.0  # standard errors by which a mean, a roughness or a share must have moved to be a mark
 FARTHER = 0.25  # of all the levels that a fault has spanned; to go farther than that beyond them is another fault
+FIRST_TURNS = 2  # of a cycle, which it takes to see all the levels that a fault has moved it to
+SHORT_PAUSE = 2  # test windows; what shows again within these is the same fault

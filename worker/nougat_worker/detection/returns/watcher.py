@@ -8,7 +8,7 @@ only be hiding: in a part of the key's cycle, or in a pause like those that it h
 import math
 
 from nougat_worker.detection.prepare.blocks import copy_shape, counted, mean_of, rows_in, value_of
-from nougat_worker.detection.returns.tuning import LIFE_SHARE, PAUSES
+from nougat_worker.detection.returns.tuning import LIFE_SHARE, PAUSES, SHORT_PAUSE
 from nougat_worker.detection.state.faults import (
     FAULTS,
     LEVEL_READING,
@@ -25,11 +25,11 @@ from nougat_worker.native.compiler import compiled, inlined
 
 
 @inlined
-def over_at(key: Key, plan: Plan, fault: int) -> int:
-    """The row at which it is over, unless it shows again. It also runs as plain Python."""
+def hiding(key: Key, plan: Plan, fault: int) -> int:
+    """For how many rows it may not show without being over. It also runs as plain Python."""
     own = key.faults
-    hiding = min(max(own.turn[fault], PAUSES * own.pause[fault]), int(LIFE_SHARE * own.began_at[fault]))
-    return int(own.away_at[fault] + max(hiding, plan.test))
+    rows = min(max(own.turn[fault], PAUSES * own.pause[fault]), int(LIFE_SHARE * own.began_at[fault]))
+    return int(max(rows, plan.test))
 
 
 @compiled
@@ -52,7 +52,7 @@ def watch(key: Key, plan: Plan) -> bool:
             own.turn[fault] *= now - own.home_at[fault] <= own.turn[fault]  # else no part of the cycle hides it
         else:
             own.home_at[fault] = now
-            is_any_over |= bool(marked >> fault & 1) and now >= over_at(key, plan, fault)
+            is_any_over |= bool(marked >> fault & 1) and now >= own.away_at[fault] + hiding(key, plan, fault)
     return is_any_over
 
 
@@ -83,11 +83,14 @@ def _read(key: Key, plan: Plan, mark: int, newest: int) -> None:
     else:
         reading = _distance_from_shape(key, plan, mark)
     is_away = not own.low[mark] <= reading <= own.high[mark]
-    if is_away != own.is_away[mark]:
-        own.is_away[mark], own.flipped_at[mark] = is_away, key.rows.count
-    own.reading[mark] = reading
-    late = mean_of(key, 0, feature, SHAPE)
-    own.lowest[mark], own.highest[mark] = min(own.lowest[mark], late), max(own.highest[mark], late)
+    if is_away and not own.is_away[mark]:
+        own.left_at[mark] = key.rows.count
+    elif own.is_away[mark] and not is_away:
+        own.came_at[mark] = key.rows.count
+    own.is_away[mark], own.reading[mark] = is_away, reading
+    if key.rows.count - key.faults.began_at[own.fault[mark]] <= SHORT_PAUSE * plan.test:
+        late = mean_of(key, 0, feature, SHAPE)
+        own.lowest[mark], own.highest[mark] = min(own.lowest[mark], late), max(own.highest[mark], late)
     if own.leap[mark] and not is_away and (level - mean_of(key, 0, feature, 3)) / own.leap[mark] > 1.0:
         key.faults.turn[own.fault[mark]] = 0
 

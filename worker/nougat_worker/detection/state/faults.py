@@ -47,11 +47,12 @@ class Marks(MemoryPart):
     reading = floats(_room)
     low = floats(_room)
     high = floats(_room)
-    point = floats(_room)
+    point = floats(_room)  # for a level, the leap with which the fault began
     reach = floats(_room)
     leap = floats(_room)  # of a level: a step of this size and sign is none that the feature makes by itself
-    lowest = floats(_room)  # of a level since the fault began, leaving out the latest rows
+    lowest = floats(_room)  # of a level in the fault's first rows
     highest = floats(_room)
     is_away = integers(_room)
-    flipped_at = integers(_room)  # between home and away
+    left_at = integers(_room)  # when it last went away, and when it last came home
+    came_at = integers(_room)
     shape = array(np.float32, _room, SHAPE)

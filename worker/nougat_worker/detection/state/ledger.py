@@ -45,7 +45,6 @@ class History(MemoryPart):
     pending = floats("features", PENDING_NUMBERS)
     disturbed_row = integers("features")  # up to which all that happens to the feature has been accounted for
     told = floats("features")  # the strength of the latest alarm that it had a part in
-    spike_row = integers("features")  # of its latest pulse
     unwanted_row = integers("features")  # of its latest move against `direction`
     counted_row = integers("features")
     changes = floats("features", len(CHANGE_KINDS))  # how many NOUGAT had found by then; old ones fade

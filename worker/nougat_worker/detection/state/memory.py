@@ -21,7 +21,7 @@ FIRST_ROUGH = SCALES
 FIRST_SHAPE = RANGES = FIRST_ROUGH + ROUGH_SCALES
 GAUGES = FIRST_SHAPE + SHAPE_SCALES
 
-LEVEL, ROUGHNESS, NEW_SHAPE, PULSE, STAY, PLATEAU = SIGHTS = range(6)  # the kinds of thing that it finds
+LEVEL, ROUGHNESS, NEW_SHAPE, PULSE, STAY, PLATEAU, SPIKES = SIGHTS = range(7)  # the kinds of thing that it finds
 
 
 class MemoryPart(Part):
@@ -99,6 +99,9 @@ class Pulses(_ShapesPart):
     began_at = integers("features")
     peak_at = integers("features")
     typical = floats("features")  # leap
+    stray_at = integers("features")  # the latest pulse that went well outside the feature's range
+    stray_strength = floats("features")
+    stray_is_record = integers("features")  # it was the highest ever
     waiting = floats(2, "features")  # the highest pulse in this group of rows, and in the one before
     heights = floats("features", PULSES_KEPT)  # the highest first
 
