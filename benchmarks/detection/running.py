@@ -13,15 +13,20 @@ def score_each(streams: Iterable[np.ndarray], **settings: Any) -> Iterator[Score
 
 
 def raised(scored: Scored) -> list[Alarm]:
-    """Those that would call an operator."""
+    """With the returns, and without the routine ones."""
     return [alarm for alarm in scored.alarms if alarm.state == "raised" and alarm.severity != "routine"]
+
+
+def calls(scored: Scored) -> list[Alarm]:
+    """Those that would call an operator."""
+    return [alarm for alarm in raised(scored) if alarm.ends is None]
 
 
 def false_alarms(streams: Iterable[np.ndarray], every: float, **settings: Any) -> tuple[int, int, float]:
     """On streams with no change: the alarms, how many of them were transient, and how many the budget allows."""
     alarms = transient = scores = 0
     for scored in score_each(streams, false_alarm_every=every, **settings):
-        alarms += len(raised(scored))
+        alarms += len(calls(scored))
         transient += sum(alarm.outcome == "transient" and alarm.severity != "routine" for alarm in scored.alarms)
         scores += int(np.isfinite(scored.scores).sum())
     return alarms, transient, scores / every

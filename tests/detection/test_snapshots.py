@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from nougat_worker import DetectorBank, DetectorSettings
-from nougat_worker.detection.state import snapshot
+from nougat_worker.detection.checkpoints import snapshot
 from nougat_worker.errors import DamagedStateError
 from nougat_worker.native.blocks import Layout, Part, floats, integers
 from tests.detection.test_bank import KINDS, each_variant, eventful, feed, rowless

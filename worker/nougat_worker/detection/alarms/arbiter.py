@@ -111,14 +111,19 @@ class Arbiter:
             own.unwanted_row[feature] = self._now
         elif rule.name == "same_fault":
             # The memory soon learns a drift, but NOUGAT keeps finding it.
-            if isinstance(finding, Change) and not finding.is_switch and self._faults.is_steady(feature):
+            if isinstance(finding, Change) and not finding.is_switch and self._is_drifting(feature, finding.since):
                 own.disturbed_row[feature] = self._now
-            if scene.open and own.disturbed_row[feature] < scene.open.raised_row:
-                own.disturbed_row[feature], own.told[feature] = scene.open.raised_row, scene.open.strength
-            if scene.open:
+            # NOUGAT's blame is loose, so its word alone does not draw another feature into an alarm.
+            is_drawn_in = scene.open and own.disturbed_row[feature] < scene.open.raised_row
+            if scene.open and not (is_drawn_in and isinstance(finding, Change)):
+                if is_drawn_in:
+                    own.disturbed_row[feature], own.told[feature] = scene.open.raised_row, scene.open.strength
                 self._ledger.strength = max(self._ledger.strength, finding.strength)
                 if (fault := self._faults.place_of(scene.open.id)) is not None:
                     self._faults.add(fault, finding)
+
+    def _is_drifting(self, feature: int, since: int) -> bool:
+        return bool(self._faults.is_steady(feature) and since <= self._key.history.disturbed_row[feature])
 
     def _open(self, lead: FeatureFinding, news: Sequence[FeatureFinding], split: Split) -> None:
         key, ledger, is_extreme = self._key, self._ledger, not isinstance(lead, Change)
@@ -176,7 +181,7 @@ class Arbiter:
         if (fault := faults.place_of(ledger.id)) is not None:
             before = range(max(self._now - plan.ring, 0), ledger.change_row)
             after = range(self._now - plan.test // 2 if ledger.is_extreme else ledger.change_row, self._now)
-            faults.add_shifts(fault, faults.features_of(fault) or [ledger.feature], before, after)
+            faults.add_shifts(fault, range(plan.features), before, after)
             over_at = faults.over_at(fault)
             if (
                 ledger.is_extreme

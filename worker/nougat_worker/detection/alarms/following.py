@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable
 
 from nougat_worker.detection.alarms.history import count_relapse
-from nougat_worker.detection.findings import FeatureFinding, LongStay, NewShape, Pulse
+from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewShape, Pulse
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.habits import depends_on_its_past, turn_of
 from nougat_worker.detection.memory.ranges import level_unit
@@ -12,7 +12,7 @@ from nougat_worker.detection.memory.reports import forget_levels, forget_roughne
 from nougat_worker.detection.memory.shapes import largest_step, novelty_of
 from nougat_worker.detection.memory.tuning import WILD
 from nougat_worker.detection.returns.faults import FaultList
-from nougat_worker.detection.returns.marks import level_mark, own_mark, shape_mark, shift_marks
+from nougat_worker.detection.returns.marks import level_mark, long_mark, own_mark, shape_mark, shift_marks
 from nougat_worker.detection.state.faults import LEVEL_READING, ROUGHNESS_READING
 
 
@@ -23,14 +23,28 @@ class Following(FaultList):
         self._own.strength[fault] = max(self._own.strength[fault], finding.strength)
         turn, leeway = (
             0 if isinstance(finding, LongStay | Pulse) else self.turn_of(feature),
-            level_unit(key, plan, feature),
+            level_unit(key, plan, feature, 0),
         )
         if plan.kinds[feature] != CATEGORY:
             self.mark(fault, level_mark(key, finding, leeway, largest_step(key, feature)), turn)
+        if not isinstance(finding, LongStay) and self._is_out_of_range(fault, feature):
+            return  # all its other measures follow its level, and would only come home later
         if isinstance(finding, NewShape):
             self.mark(fault, shape_mark(key, finding, functools.partial(novelty_of, key, plan, feature)), turn)
+        elif isinstance(finding, Change) and not self.is_steady(feature) and plan.kinds[feature] != CATEGORY:
+            self.mark(fault, long_mark(key, feature, functools.partial(level_unit, key, plan, feature)), turn)
         elif mark := own_mark(key, finding):
             self.mark(fault, mark, turn)
+
+    def _is_out_of_range(self, fault: int, feature: int) -> bool:
+        marks = self._marks
+        return any(
+            marks.fault[each] == fault
+            and marks.reads[each] == LEVEL_READING
+            and marks.is_away[each]
+            and not marks.came_at[each]
+            for each in self.marks_on(feature)
+        )
 
     def note_pulse(self, pulse: Pulse) -> None:
         """What began as a leap and has come straight back is hidden by no cycle."""
@@ -71,7 +85,7 @@ class Following(FaultList):
             for mark in own if count_relapse(key, plan, feature) < plan.routine_after - 0.5 else ():
                 home = marks.low.item(mark) + marks.reach.item(mark), marks.high.item(mark) - marks.reach.item(mark)
                 if marks.reads[mark] == LEVEL_READING:
-                    forget_levels(key, plan, feature, *home)
+                    forget_levels(key, plan, feature, *home, marks.reach.item(mark))
                 elif marks.reads[mark] == ROUGHNESS_READING and marks.reach[mark]:
                     forget_roughness(key, feature, *home)
         self.remove(fault)

@@ -116,7 +116,9 @@ def _is_the_same_fault(finding: FeatureFinding, scene: Scene) -> bool:
     disturbed, alarmed = key.history.disturbed_row.item(feature), key.history.alarm_row
     if disturbed and (finding.since <= disturbed or (scene.open and disturbed >= scene.open.raised_row)):
         return True
-    return alarmed > disturbed and finding.stop - finding.rows <= alarmed + ONSET
+    # A shape or a roughness may have begun anywhere in its rows, so only a short one can be placed.
+    began = finding.stop - (ONSET if isinstance(finding, NewShape | NewRoughness) else finding.rows)
+    return alarmed > disturbed and began <= alarmed + ONSET
 
 
 def _came_with_the_open_alarm(burst: Burst, scene: Scene | None) -> bool:

@@ -12,6 +12,7 @@ from nougat_worker.native.blocks import Floats
 from nougat_worker.units import spell_duration
 
 _CLEAR_WIDENING = 1.25
+_CLEAR_SHARE = 0.02
 _CLEAR_MOVE = 0.25  # spreads
 
 
@@ -111,12 +112,7 @@ def _contrast(moved: Moved) -> str | None:
     assert isinstance(before, NumberSummary) and isinstance(after, NumberSummary)
     move, narrow, wide = after.median - before.median, *sorted((before.spread, after.spread))
     old, new = _told_apart(before.median, after.median)
-    if (
-        moved.is_flag
-        and (wide or not move)
-        and not moved.is_cyclic
-        and round(100 * before.mean) != round(100 * after.mean)
-    ):
+    if moved.is_flag and (wide or not move) and not moved.is_cyclic and abs(after.mean - before.mean) >= _CLEAR_SHARE:
         return f"{{name}} was 1 in {_shares(before.mean, after.mean)}"
     if (not narrow and not move) or (moved.is_cyclic and not move):  # most values are alike, so only the mean tells
         old, new = _told_apart(before.mean, after.mean)

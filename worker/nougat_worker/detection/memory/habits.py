@@ -2,7 +2,15 @@
 
 import math
 
-from nougat_worker.detection.memory.tuning import DEPENDENCE_ROWS, FINE, LIKELY, LONGEST_GENERATION, OLDEST_ROW
+from nougat_worker.detection.memory.tuning import (
+    DEPENDENCE_ROWS,
+    FINE,
+    FIRST_GENERATION,
+    LIKELY,
+    LONGEST_GENERATION,
+    MEAN_ROWS,
+    OLDEST_ROW,
+)
 from nougat_worker.detection.prepare.blocks import mean_of, value_of
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.memory import SHAPE
@@ -24,10 +32,10 @@ def follow_habits(key: Key, plan: Plan, feature: int, newest: int, fading: float
         vote = 1.0 * (step < far) - 1.0 * (step > far)
         own.nearness[feature] += max(fading, 1.0 / DEPENDENCE_ROWS) * (vote - own.nearness[feature])
 
-    # A swing is clipped, so that a wild episode does not drag the mean for long.
+    # Clipped, so that a wild episode does not drag the mean for long.
     width, away = width_of(key, feature), mean_of(key, 0, feature, 0) - own.mean[feature]
-    away = max(min(away, width), -width) if key.blocks.count > DEPENDENCE_ROWS >> 4 else away
-    weight = 1.0 if key.blocks.count == 1 else 2.0 * fading
+    away = max(min(away, width), -width) if key.blocks.count > FIRST_GENERATION else away
+    weight = 1.0 if key.blocks.count == 1 else max(2.0 * fading, 1.0 / MEAN_ROWS)
     own.mean[feature] += weight * away
     own.deviation[feature] += weight * (abs(away) * (weight < 1.0) - own.deviation[feature])
     is_back = away * own.side[feature] < 0.0

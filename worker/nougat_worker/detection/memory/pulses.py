@@ -72,7 +72,7 @@ def _end(key: Key, plan: Plan, feature: int, floor: float, is_judged: bool) -> N
     usual = own.heights[feature, min(PEAKS_KEPT - 1 + watched // PULSE_EVERY, PULSES_KEPT - 1)]
     strength, rows = abs(height) / unit_of(usual, floor, watched), now - own.peak_at[feature] + 1
     beyond = max(peak - key.ranges.high[0, feature], key.ranges.low[0, feature] - peak)
-    if beyond > 0.0 and beyond > level_unit(key, plan, feature) and not plan.spikes:
+    if beyond > 0.0 and beyond > level_unit(key, plan, feature, 0) and not (plan.spikes or plan.bins):
         # One sample may be corrupt, however far out. Two that are close together hardly are, so they agree.
         is_record, is_near = abs(height) > own.heights[feature, 0], now - own.stray_at[feature] <= PAIR_WITHIN
         both = math.sqrt(strength * strength + own.stray_strength[feature] * own.stray_strength[feature])

@@ -2,6 +2,7 @@
 
 import math
 
+from nougat_worker.detection.findings import BAR
 from nougat_worker.detection.memory.gauges import look, may_learn, reach_of, report, unit_of
 from nougat_worker.detection.memory.habits import one_count_of, width_of
 from nougat_worker.detection.memory.tuning import (
@@ -43,24 +44,25 @@ def _nearest(key: Key, gauge: int, feature: int, value: float) -> float:
 
 
 @inlined
-def least_move(key: Key, plan: Plan, feature: int) -> float:
+def least_move(key: Key, plan: Plan, feature: int, has_counts: bool) -> float:
     """That can count as usual, whatever the gauge. This and the next two also run as plain Python."""
     rounding = _ROUNDING * abs(key.habits.mean[feature])
-    return float(max(LEAST_SHARE * width_of(key, feature), one_count_of(key, plan, feature), rounding))
+    return float(max(LEAST_SHARE * width_of(key, feature), one_count_of(key, plan, feature) * has_counts, rounding))
 
 
 @inlined
 def _level_floor(key: Key, feature: int, scale: int, floor: float) -> float:
     """A mean of rare events moves by a part of one count whenever a few of them meet."""
+    counts = BAR * key.habits.one_count[feature] / rows_in(scale)
     drifts = LEAST_DRIFTS + ADRIFT / (1.0 + key.habits.swings[feature] / ADRIFT_SWINGS)
-    return float(max(floor, drifts * key.ranges.drift[scale, feature], key.habits.one_count[feature] * (scale > 0)))
+    return float(max(floor, drifts * key.ranges.drift[scale, feature], counts * (scale > 0)))
 
 
 @inlined
-def level_unit(key: Key, plan: Plan, feature: int) -> float:
+def level_unit(key: Key, plan: Plan, feature: int, scale: int) -> float:
     """How far beyond its range the feature's level goes at its usual worst."""
-    floor = _level_floor(key, feature, 0, least_move(key, plan, feature))
-    return unit_of(float(key.gauges.usual[0, feature]), floor, key.blocks.count)
+    floor = _level_floor(key, feature, scale, least_move(key, plan, feature, scale < FIRST_LONG_SCALE))
+    return unit_of(float(key.gauges.usual[scale, feature]), floor, blocks_at(key, scale))
 
 
 @inlined
@@ -75,8 +77,9 @@ def watch_level(key: Key, plan: Plan, feature: int, scale: int, newest: int, flo
     if not key.gauges.began_at[scale, feature]:
         move = abs(level - late) if looks < FEWEST_LOOKS else min(abs(level - late), 2 * width_of(key, feature))
         key.ranges.drift[scale, feature] += (move - key.ranges.drift[scale, feature]) / min(looks - SHAPE, SETTLING)
-    novelty = abs(level - nearest)
-    if novelty and not scale and not is_dependent:  # any tail may put two such values together, but hardly three
+    novelty, floor = abs(level - nearest), floor if scale < FIRST_LONG_SCALE else least_move(key, plan, feature, False)
+    # Any tail may put two such values together, and so may the errors of a learned cycle, but hardly three.
+    if novelty and not scale and (plan.bins or not is_dependent):
         for age in range(3):
             novelty = min(
                 novelty, max((value_of(key, plan, feature, newest, age) - nearest) * _sign(level - nearest), 0.0)

@@ -38,9 +38,11 @@ def known_range(key: Key, feature: int) -> tuple[float, float]:
     return key.ranges.low.item(0, feature), key.ranges.high.item(0, feature)
 
 
-def forget_levels(key: Key, plan: Plan, feature: int, low: float, high: float) -> None:
+def forget_levels(key: Key, plan: Plan, feature: int, low: float, high: float, usual: float) -> None:
     """All that lie outside these two, as if a fault that has been learned had never been."""
     _narrow(key, slice(SCALES), feature, low, high)
+    for novelties in (key.gauges.usual, key.gauges.peaks):
+        novelties[0, feature] = novelties[0, feature].clip(max=usual)
     _forget_shapes(key.address, plan.address, feature)
 
 

@@ -21,7 +21,7 @@ from nougat_worker.detection.memory.tuning import (
     STAY_LOOKS,
     TOLD_AGAIN,
 )
-from nougat_worker.detection.prepare.blocks import value_of
+from nougat_worker.detection.prepare.blocks import observed, value_of
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.memory import RESTS, STAY
 from nougat_worker.detection.state.plan import Plan
@@ -82,10 +82,12 @@ def _allow(key: Key, plan: Plan, feature: int, value: float, shortest: int) -> N
 @inlined
 def watch_stay(key: Key, plan: Plan, feature: int, newest: int) -> None:
     own, is_category = key.stays, plan.kinds[feature] == CATEGORY
-    value, previous = value_of(key, plan, feature, newest, 0), value_of(key, plan, feature, newest, 1)
-    length = own.length[feature] + 1
-    if value != previous:
-        if is_category or (length > 1 and own.ended[feature]):  # a number's first stay may have had any length
+    value, previous = observed(key, plan, feature, newest, 0), observed(key, plan, feature, newest, 1)
+    length, has_moved = own.length[feature] + 1, value != previous
+    if plan.bins and not is_category:  # where its cycle is flat too, a stay is what is expected
+        has_moved |= value_of(key, plan, feature, newest, 0) == value_of(key, plan, feature, newest, 1)
+    if has_moved:
+        if is_category or length > 1:
             _end_stay(key, plan, feature, previous, length)
         own.ended[feature] += 1
         own.length[feature] = 0

@@ -4,7 +4,7 @@
 WILD = 4.0  # a stronger look is not learned, so that one fault does not blind a key to the next
 GROUP = 8  # looks that give one peak, so that one event does not fill all the places
 YOUTH = 48.0  # looks; after so few, the usual worst is taken to be twice what has been seen
-FEWEST_LOOKS = 24  # before a gauge judges
+FEWEST_LOOKS = 16  # before a gauge judges
 YOUNGEST = 128  # rows before anything is judged, however short the window
 STRONGER = 1.1  # an excursion is reported again when it has grown by this factor
 CALM = 64  # rows under the bar that end an excursion, so that a ragged one counts once
@@ -17,14 +17,15 @@ LONGEST_GENERATION = 2**18  # rows
 
 # The least that a usual worst can be
 LEAST_SHARE = 0.05  # of the feature's range: a clean signal has no noise to set one
-LEAST_DRIFTS = 0.6  # for a level, in the moves that it typically makes while it waits to be learned
-ADRIFT = 2.0  # more of those for a level that has never swung back, since a wanderer keeps setting records
+LEAST_DRIFTS = 0.3  # for a level, in the moves that it typically makes while it waits to be learned
+ADRIFT = 2.5  # more of those for a level that has never swung back, since a wanderer keeps setting records
 ADRIFT_SWINGS = 8.0  # that halve this
 LEAST_ROUGH_SHARE = 0.1  # of the range of the roughness itself
 LEAST_LEAPS = 4.0  # for a pulse, in typical leaps; normal noise stays under it
 
 # Habits
 SETTLING = 512  # looks that a typical size is averaged over
+MEAN_ROWS = 512  # that the mean follows; a fault must not leave it outside the cycle, where no swing would cross it
 OLDEST_ROW = 128  # a value is compared with the one before it and with one up to so far back; a power of two
 DEPENDENCE_ROWS = 4096  # that this comparison is averaged over
 LIKELY = 3.0  # standard errors, before a feature is judged as one that depends on its past
@@ -36,7 +37,7 @@ FINE = 0.25  # of the range; a smallest step under this is one count of a conver
 LONGEST_WATCH = 2**16  # rows; they judge once they have watched this long, or for as long as the key lived without
 PULSE_ROWS = 32  # within which a leap must come back
 PULSE_REST = 1 / 3  # of its height, that may be left then
-PAIR_WITHIN = 64  # rows; a spike with another so near is no corrupt sample
+PAIR_WITHIN = 256  # rows; a spike with another so near is no corrupt sample
 PULSE_EVERY = 1000  # rows; what comes less often than this is not usual, however many times it has come
 
 # Stays

@@ -56,7 +56,7 @@ def watch(key: Key, plan: Plan, is_warm: bool) -> int:
 @inlined
 def _watch_number(key: Key, plan: Plan, feature: int, newest: int, scales: int) -> int:
     """Independent values have no shapes, and any tail. So most gauges judge only those that depend on their past."""
-    floor, has_shapes = least_move(key, plan, feature), len(key.shapes.used) > 0
+    floor, has_shapes = least_move(key, plan, feature, True), len(key.shapes.used) > 0
     is_dependent = _is_dependent(key, plan, feature, LIKELY)
     for scale in range(scales):
         watch_level(key, plan, feature, scale, newest, floor, is_dependent)

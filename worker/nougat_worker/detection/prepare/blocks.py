@@ -75,7 +75,7 @@ def add_row(key: Key, plan: Plan, feature: int, newest: int, scales: int) -> Non
         for place in range(BLOCKS_KEPT):
             own.means[0, feature, place] = level
     own.means[0, feature, own.count & (BLOCKS_KEPT - 1)] = level
-    own.sums[feature] += counted(plan, feature, level, value)
+    own.sums[feature] += counted(key, plan, feature, level, value)
     for scale in range(1, scales):
         place, total, steps = blocks_at(key, scale) & (BLOCKS_KEPT - 1), 0.0, 0.0
         for age in range(4):
@@ -89,6 +89,16 @@ def add_row(key: Key, plan: Plan, feature: int, newest: int, scales: int) -> Non
 
 
 @inlined
-def counted(plan: Plan, feature: int, level: float, value: float) -> float:
-    """What a row adds to a mean. A median would drop all the counts of a counter that is seldom refreshed."""
-    return value if plan.is_counter[feature] and level == 0.0 else level
+def counted(key: Key, plan: Plan, feature: int, level: float, value: float) -> float:
+    """What a row adds to a mean. Its median alone would drop a flag's rare values, and all of a stale counter's."""
+    if plan.is_counter[feature] and level == 0.0:
+        return value
+    return level + clip(value - level, key.habits.one_count[feature] * (key.habits.one_counts[feature] > SHAPE))
+
+
+@inlined
+def observed(key: Key, plan: Plan, feature: int, newest: int, age: int) -> float:
+    """As `value_of`, with the key's cycle left in."""
+    if key.cycle.observed_rows <= age:
+        return value_of(key, plan, feature, newest, age)
+    return clip(key.cycle.observed[newest - age + (plan.ring if newest < age else 0), feature], LARGEST)

@@ -1,5 +1,7 @@
 """Whether a finding is only more of a fault that is not over."""
 
+import math
+
 import numpy as np
 
 from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau
@@ -49,7 +51,8 @@ def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
     }
     for mark in (each for each in marks if own.reads[each] == LEVEL_READING):
         fault, low, high, leap = (each.item(mark) for each in (own.fault, own.low, own.high, own.point))
-        is_carried = is_of_level and own.is_away[mark] and low + min(leap, 0) <= level <= high + max(leap, 0)
+        offset = leap + math.copysign(FARTHER * (high - low), leap)
+        is_carried = is_of_level and own.is_away[mark] and low + min(offset, 0) <= level <= high + max(offset, 0)
         if is_carried and finding.since - key.faults.began_at[fault] < FIRST_TURNS * hiding(key, plan, fault):
             return True
         low, high = min(low, own.lowest[mark]), max(high, own.highest[mark])
@@ -72,7 +75,7 @@ def _is_heading_home(key: Key, plan: Plan, mark: int, change: Change) -> bool:
     """A moving reading lags, so NOUGAT may see the way back before it does."""
     own, reads = key.marks, key.marks.reads[mark]
     values = series_of(key.rows, change.feature, change.stop - max(change.rows, 4), change.stop)
-    levels = levels_of(values, bool(plan.is_counter[change.feature]))
+    levels = levels_of(key, plan, change.feature, values)
     if reads == SHARE_READING:
         reading = np.mean(abs(values - own.point[mark]) <= own.reach[mark])
     elif reads in (MEAN_READING, ROUGHNESS_READING):

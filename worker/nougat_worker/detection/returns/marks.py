@@ -7,7 +7,7 @@ import numpy as np
 
 from nougat_worker.detection.findings import FeatureFinding, LongStay, NewLevel, NewPlateau, NewRoughness, NewShape
 from nougat_worker.detection.kinds import CATEGORY
-from nougat_worker.detection.prepare.blocks import copy_shape, mean_of, rows_in
+from nougat_worker.detection.prepare.blocks import blocks_at, copy_shape, mean_of, rows_in
 from nougat_worker.detection.returns.faults import Mark
 from nougat_worker.detection.returns.tuning import FOREIGN_STEP, SHIFTED, SMOOTHING
 from nougat_worker.detection.state.faults import (
@@ -19,10 +19,12 @@ from nougat_worker.detection.state.faults import (
     STAY_READING,
 )
 from nougat_worker.detection.state.key import Key
-from nougat_worker.detection.state.memory import FIRST_ROUGH, SCALES, SHAPE
+from nougat_worker.detection.state.memory import BLOCKS_KEPT, FIRST_ROUGH, SCALES, SHAPE
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import LARGEST, series_of
 from nougat_worker.native.blocks import Floats
+
+_LONG_SCALE = 3
 
 
 def level_mark(key: Key, finding: FeatureFinding, leeway: float, largest_step: float | None) -> Mark:
@@ -48,6 +50,14 @@ def shape_mark(key: Key, finding: NewShape, novelty_of: Callable[[int, Floats], 
     """`novelty_of` gives a shape's distance from those that are known at a scale."""
     copy_shape(key, scale := _scale_of(finding.rows // SHAPE), finding.feature, 0, shape := np.empty(SHAPE))
     return Mark(finding.feature, SHAPE_READING, 0.0, novelty_of(scale, shape) / 2, LARGEST, finding.rows, shape=shape)
+
+
+def long_mark(key: Key, feature: int, unit_at: Callable[[int], float]) -> Mark:
+    """For a feature whose windows differ anyway: its mean over a long block is within what that has been."""
+    scale = _LONG_SCALE if blocks_at(key, _LONG_SCALE) >= 2 * BLOCKS_KEPT else 0
+    leeway = unit_at(scale) / 2
+    low, high = key.ranges.low.item(scale, feature) - leeway, key.ranges.high.item(scale, feature) + leeway
+    return Mark(feature, MEAN_READING, mean_of(key, scale, feature, 0), low, high, rows_in(scale))
 
 
 def own_mark(key: Key, finding: FeatureFinding) -> Mark | None:
@@ -79,27 +89,40 @@ def shift_marks(key: Key, plan: Plan, feature: int, earlier: range, later: range
         code = max(np.unique(after).tolist(), key=lambda code: np.mean(after == code) - np.mean(before == code))
         readings = {SHARE_READING: (1.0 * (before == code), 1.0 * (after == code))}
     else:
-        code, (before, after) = 0.0, (levels_of(each, bool(plan.is_counter[feature])) for each in (before, after))
+        code, (before, after) = 0.0, (levels_of(key, plan, feature, each) for each in (before, after))
         readings = {MEAN_READING: (before, after), ROUGHNESS_READING: (abs(np.diff(before)), abs(np.diff(after)))}
+    errors = (
+        SHIFTED + math.sqrt(math.sqrt(math.sqrt(plan.features))) - 1
+    )  # since among many features, some differ by chance
     for reads, (before, after) in readings.items():
         was, now = float(before.mean()), float(after.mean())
         # As that of independent rows. Medians of three overlap, and a turn holds about four independent ones.
         variance = float(before.var() + after.var()) / 2 * max(turn / 4, 2)
-        if abs(now - was) > SHIFTED * math.sqrt(variance * (1 / len(before) + 1 / len(after))):
+        if abs(now - was) > errors * math.sqrt(variance * (1 / len(before) + 1 / len(after))):
             # The reading moves slowly enough for its noise to be a small part of the shift.
             half, rows = (
                 abs(now - was) / 2,
                 int(min(max(SMOOTHING * variance / (now - was) / (now - was), 1), plan.ring)),
             )
             if not (reads == ROUGHNESS_READING and plan.is_counter[feature]):
-                yield Mark(feature, reads, now, was - half, was + half, rows, code)
-                return
+                yield _with_earlier_homes(key, Mark(feature, reads, now, was - half, was + half, rows, code))
 
 
-def levels_of(values: Floats, is_counter: bool) -> Floats:
-    """As `prepare.blocks` takes them."""
-    levels: Floats = np.median([values[2:], values[1:-1], values[:-2]], axis=0)
-    return np.where(levels == 0, values[2:], levels) if is_counter else levels
+def _with_earlier_homes(key: Key, mark: Mark) -> Mark:
+    """A fault that came on top of another is over too when both are."""
+    own, low, high = key.marks, mark.low, mark.high
+    for other in np.flatnonzero((own.feature == mark.feature) & (own.reads == mark.reads) & (own.point == mark.point)):
+        if not min(low, own.low[other]) <= mark.reading <= max(high, own.high[other]):
+            low, high = min(low, own.low.item(other)), max(high, own.high.item(other))
+    return mark._replace(low=low, high=high)
+
+
+def levels_of(key: Key, plan: Plan, feature: int, values: Floats) -> Floats:
+    """As `blocks.counted` takes them."""
+    levels = np.median([values[2:], values[1:-1], values[:-2]], axis=0)
+    count = key.habits.one_count[feature] * (key.habits.one_counts[feature] > SHAPE)
+    counted: Floats = levels + (values[2:] - levels).clip(-count, count)
+    return np.where(levels == 0, values[2:], counted) if plan.is_counter[feature] else counted
 
 
 def _scale_of(rows: int) -> int:

@@ -7,7 +7,7 @@ only be hiding: in a part of the key's cycle, or in a pause like those that it h
 
 import math
 
-from nougat_worker.detection.prepare.blocks import copy_shape, counted, mean_of, rows_in, value_of
+from nougat_worker.detection.prepare.blocks import copy_shape, counted, mean_of, observed, rows_in, value_of
 from nougat_worker.detection.returns.tuning import LIFE_SHARE, PAUSES, SHORT_PAUSE
 from nougat_worker.detection.state.faults import (
     FAULTS,
@@ -73,13 +73,13 @@ def _read(key: Key, plan: Plan, mark: int, newest: int) -> None:
     if reads == LEVEL_READING:
         reading = level
     elif reads == MEAN_READING:
-        reading += (counted(plan, feature, level, value) - reading) / own.rows[mark]
+        reading += (counted(key, plan, feature, level, value) - reading) / own.rows[mark]
     elif reads == ROUGHNESS_READING:
         reading += (abs(level - mean_of(key, 0, feature, 1)) - reading) / own.rows[mark]
     elif reads == SHARE_READING:
         reading += ((abs(value - own.point[mark]) <= own.reach[mark]) - reading) / own.rows[mark]
     elif reads == STAY_READING:
-        reading = reading + 1.0 if value == own.point[mark] else 0.0
+        reading = reading + 1.0 if observed(key, plan, feature, newest, 0) == own.point[mark] else 0.0
     else:
         reading = _distance_from_shape(key, plan, mark)
     is_away = not own.low[mark] <= reading <= own.high[mark]
