@@ -14,6 +14,8 @@ from nougat_worker.detection.checkpoints import format1
 from nougat_worker.detection.checkpoints.snapshot import Snapshots
 from nougat_worker.detection.checkpoints.upgrade import hand_back
 from nougat_worker.detection.kinds import FeatureKind
+from nougat_worker.detection.memory.plateaus import learn_level
+from nougat_worker.detection.memory.reports import forget_levels
 from nougat_worker.detection.memory.watcher import needs_shapes
 from nougat_worker.detection.methods import METHODS
 from nougat_worker.detection.notices import take_notices
@@ -290,3 +292,6 @@ def precompile() -> None:
         bank.load(bank.dump(0, version=1))
     take_log(np.ones(1))  # for a burst's explanation
     undo_log(np.ones(1))
+    key = bank._layouts.running(0).new()
+    learn_level(key, 0, 0.0)
+    forget_levels(key, bank._plan, 0, 0.0, 0.0, 0.0)

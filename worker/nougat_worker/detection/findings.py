@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 BAR = 1.5  # the strength from which a thing is worth reporting, at the default budget
-STRONGEST = 100.0
+STRONGEST = 100.0  # that an alarm shows
+FARTHEST = 1e4  # that a finding has, so that a fault can be seen to grow even past that
 
 
 @dataclass(frozen=True, slots=True)

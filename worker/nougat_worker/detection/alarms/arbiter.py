@@ -6,15 +6,17 @@ its fault is not over by the time that it is judged.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from nougat_worker.detection.alarms import history
 from nougat_worker.detection.alarms.following import Following
 from nougat_worker.detection.alarms.onset import split_of
-from nougat_worker.detection.alarms.reporter import Features, Outcome, Reporter
+from nougat_worker.detection.alarms.reporter import Features, Outcome, Reporter, rounded
 from nougat_worker.detection.alarms.rules import OpenAlarm, Rule, Scene, agreed_strength, rule_on
-from nougat_worker.detection.alarms.tuning import GATHERING
+from nougat_worker.detection.alarms.tuning import GATHERING, ONSET
 from nougat_worker.detection.changes.episode import Episode
 from nougat_worker.detection.changes.watcher import findings_of
-from nougat_worker.detection.findings import BAR, STRONGEST, Change, FeatureFinding, LongStay, Pulse
+from nougat_worker.detection.findings import BAR, FARTHEST, Change, FeatureFinding, LongStay, Pulse
 from nougat_worker.detection.memory.plateaus import learn_level
 from nougat_worker.detection.memory.reports import FINDINGS, sightings
 from nougat_worker.detection.nougat.method import Method
@@ -83,7 +85,7 @@ class Arbiter:
             lead = max(news, key=lambda each: each.strength)
             lead = max((each for each in news if each.feature == lead.feature), key=history.plainness)
             self.give_way()
-            self._open(lead, news, split_of(self._key, self._plan, lead))
+            self._open(lead, news, split_of(self._key, self._plan, lead, self._faults.is_steady(lead.feature)))
 
     def _rule(
         self, findings: Sequence[FeatureFinding], gathered: Sequence[FeatureFinding] = ()
@@ -94,7 +96,13 @@ class Arbiter:
         for finding, rule in [(each, rule_on(each, scene)) for each in findings]:
             outcomes[rule.outcome].append(finding)
             ruling = Ruling(
-                self._batch_row, sample, finding.kind, finding.feature, finding.strength, rule.name, rule.outcome
+                self._batch_row,
+                sample,
+                finding.kind,
+                finding.feature,
+                rounded(finding.strength),
+                rule.name,
+                rule.outcome,
             )
             self.rulings.append(ruling)
             if self._plan.remembers:
@@ -106,9 +114,15 @@ class Arbiter:
         if isinstance(finding, Pulse) and rule.outcome != "pending":
             self._faults.note_pulse(finding)
         if rule.outcome == "pending" and not isinstance(finding, Change):
-            history.hold(self._key, finding, self._now + (self._plan.test // 4 if scene.gathered else GATHERING))
+            history.hold(
+                self._key,
+                finding,
+                self._now + (self._plan.test // 4 if scene.gathered else GATHERING + self._plan.filter // 4),
+            )
         elif rule.name == "unwanted" and finding.move * self._plan.direction[feature] < 0:
             own.unwanted_row[feature] = self._now
+        elif rule.name == "way_back" and finding.rows <= ONSET and self._faults.note_leap_back(feature):
+            own.disturbed_row[feature] = self._now
         elif rule.name == "same_fault":
             # The memory soon learns a drift, but NOUGAT keeps finding it.
             if isinstance(finding, Change) and not finding.is_switch and self._is_drifting(feature, finding.since):
@@ -152,7 +166,7 @@ class Arbiter:
                 key.stays.since_time[lead.feature],
             )
         strongest = {each.feature: each for each in sorted(news, key=lambda each: each.strength)}
-        strength = min(agreed_strength(list(strongest.values())), STRONGEST) if is_extreme else BAR
+        strength = min(agreed_strength(list(strongest.values())), FARTHEST) if is_extreme else BAR
         self._begin_fault(ledger.id, strength, news)
         self.alarms.append(self._reporter.of_ledger(None))
 
@@ -181,7 +195,7 @@ class Arbiter:
         if (fault := faults.place_of(ledger.id)) is not None:
             before = range(max(self._now - plan.ring, 0), ledger.change_row)
             after = range(self._now - plan.test // 2 if ledger.is_extreme else ledger.change_row, self._now)
-            faults.add_shifts(fault, range(plan.features), before, after)
+            faults.add_shifts(fault, np.flatnonzero(self._key.history.pending[:, 0] == 0).tolist(), before, after)
             over_at = faults.over_at(fault)
             if (
                 ledger.is_extreme

@@ -14,7 +14,7 @@ from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.bursts.repeats import count_pace, count_values
 from nougat_worker.detection.bursts.watcher import slowest_gap
 from nougat_worker.detection.explanation import explain
-from nougat_worker.detection.findings import STRONGEST, Burst
+from nougat_worker.detection.findings import Burst
 from nougat_worker.detection.kinds import LOGGED
 from nougat_worker.detection.prepare.preparation import take_log
 from nougat_worker.detection.results import Alarm, Ruling, Wording
@@ -68,8 +68,8 @@ class BurstLife:
         self._marks[start:] = IN_THIS_BURST
         burst.id, burst.peak = self._sample, found.strongest
         burst.change_sample, burst.change_time = self._sample + 1 - (len(self._times) - start), self._times[start]
-        burst.strength = self._strength(is_fast)
-        finding = Burst(burst.strength, burst.change_sample, is_repeat=found.news <= self._plan.burst_threshold)
+        burst.strength[0] = self._strength(is_fast)
+        finding = Burst(burst.strength.item(), burst.change_sample, is_repeat=found.news <= self._plan.burst_threshold)
         rule = rule_on(finding, scene)
         burst.phase = {"alarm": BURST_IS_ALARMED, "joined": HIDDEN, "routine": ROUTINE}[rule.outcome]
         pace = ""
@@ -85,7 +85,7 @@ class BurstLife:
         if self._has_odd_feature:
             is_odd, is_usual = self._is_odd(), self._marks == USUAL
             times = is_odd[self._marks == IN_THIS_BURST].mean() * (is_usual.sum() + 1) / ((is_odd & is_usual).sum() + 1)
-        return rounded(min(max(found.record / found.span if is_fast else 0.0, times, CRITICAL), STRONGEST))
+        return rounded(max(found.record / found.span if is_fast else 0.0, times, CRITICAL))
 
     def end(self, outcome: Outcome) -> list[Alarm]:
         """What lasts is the key's new way, so its samples become usual ones."""
@@ -143,7 +143,7 @@ class BurstLife:
 
     def _alarm(self, opening: str, outcome: Outcome | None) -> Alarm:
         burst, features = self._burst, self._explain()
-        wording, strength = self._wording(opening, features), max(burst.strength, CRITICAL)
+        wording, strength = self._wording(opening, features), max(burst.strength.item(), CRITICAL)
         return Alarm(
             row=self._batch_row,
             state="raised" if outcome is None else "cleared",

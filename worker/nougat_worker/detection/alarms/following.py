@@ -4,13 +4,14 @@ import functools
 from collections.abc import Iterable
 
 from nougat_worker.detection.alarms.history import count_relapse
-from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewShape, Pulse
+from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewPlateau, NewRoughness, NewShape, Pulse
 from nougat_worker.detection.kinds import CATEGORY
-from nougat_worker.detection.memory.habits import depends_on_its_past, turn_of
+from nougat_worker.detection.memory.habits import turn_of
 from nougat_worker.detection.memory.ranges import level_unit
 from nougat_worker.detection.memory.reports import forget_levels, forget_roughness
 from nougat_worker.detection.memory.shapes import largest_step, novelty_of
 from nougat_worker.detection.memory.tuning import WILD
+from nougat_worker.detection.returns.coming_and_going import faults_leaping_back
 from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.returns.marks import level_mark, long_mark, own_mark, shape_mark, shift_marks
 from nougat_worker.detection.state.faults import LEVEL_READING, ROUGHNESS_READING
@@ -18,23 +19,25 @@ from nougat_worker.detection.state.faults import LEVEL_READING, ROUGHNESS_READIN
 
 class Following(FaultList):
     def add(self, fault: int, finding: FeatureFinding) -> None:
-        """A finding that is part of this fault."""
+        """A finding that is part of this fault. The first in each feature says how that has moved."""
         key, plan, feature = self._key, self._plan, finding.feature
         self._own.strength[fault] = max(self._own.strength[fault], finding.strength)
-        turn, leeway = (
-            0 if isinstance(finding, LongStay | Pulse) else self.turn_of(feature),
-            level_unit(key, plan, feature, 0),
+        is_first, unit_at = feature not in self.features_of(fault), functools.partial(level_unit, key, plan, feature)
+        if is_first and plan.kinds[feature] != CATEGORY:
+            turn = 0 if isinstance(finding, LongStay | Pulse) else turn_of(self._key, feature)
+            self.mark(fault, level_mark(key, finding, unit_at(0), largest_step(key, feature)), turn)
+        # Other measures mostly follow the level, and would only come home later than it does.
+        follows = self._is_out_of_range(fault, feature) or not (
+            is_first or isinstance(finding, NewRoughness | NewPlateau)
         )
-        if plan.kinds[feature] != CATEGORY:
-            self.mark(fault, level_mark(key, finding, leeway, largest_step(key, feature)), turn)
-        if not isinstance(finding, LongStay) and self._is_out_of_range(fault, feature):
-            return  # all its other measures follow its level, and would only come home later
+        if follows and not isinstance(finding, LongStay):
+            return
         if isinstance(finding, NewShape):
-            self.mark(fault, shape_mark(key, finding, functools.partial(novelty_of, key, plan, feature)), turn)
-        elif isinstance(finding, Change) and not self.is_steady(feature) and plan.kinds[feature] != CATEGORY:
-            self.mark(fault, long_mark(key, feature, functools.partial(level_unit, key, plan, feature)), turn)
+            self.mark(fault, shape_mark(key, finding, functools.partial(novelty_of, key, plan, feature)))
+        elif isinstance(finding, Change) and not self.is_steady(feature):
+            self.mark(fault, long_mark(key, feature, unit_at))
         elif mark := own_mark(key, finding):
-            self.mark(fault, mark, turn)
+            self.mark(fault, mark)
 
     def _is_out_of_range(self, fault: int, feature: int) -> bool:
         marks = self._marks
@@ -48,22 +51,30 @@ class Following(FaultList):
 
     def note_pulse(self, pulse: Pulse) -> None:
         """What began as a leap and has come straight back is hidden by no cycle."""
-        for mark in self.marks_on(pulse.feature):
-            if pulse.since <= self._own.began_at[self._marks.fault[mark]] <= pulse.stop + pulse.rows:
-                self._own.turn[self._marks.fault[mark]] = 0
+        is_back = (
+            abs(self._key.rows.values[(pulse.stop - 1) % self._plan.ring, pulse.feature] - pulse.usual)
+            < abs(pulse.move) / 2
+        )
+        for fault in self._marks.fault[self.marks_on(pulse.feature)] if is_back else ():
+            if pulse.since <= self._own.began_at[fault] <= pulse.stop + pulse.rows:
+                self._own.turn[fault] = 0
+
+    def note_leap_back(self, feature: int) -> bool:
+        """Whether it has made one. It was not back before that, though no mark may have shown it."""
+        faults = faults_leaping_back(self._key, self._plan, feature)
+        for fault in faults:
+            self.note_showing(fault)
+        return bool(faults)
 
     def add_shifts(self, fault: int, features: Iterable[int], before: range, after: range) -> None:
         """Only of features that are steady within a window, since the others differ from one to the next anyway."""
         key, plan = self._key, self._plan
         for feature in filter(self.is_steady, features):
-            for mark in shift_marks(key, plan, feature, before, after, self.turn_of(feature)):
+            for mark in shift_marks(key, plan, feature, before, after, turn_of(self._key, feature)):
                 self.mark(fault, mark)
 
     def is_steady(self, feature: int) -> bool:
-        return self.turn_of(feature) <= self._plan.test
-
-    def turn_of(self, feature: int) -> int:
-        return turn_of(self._key, feature) if depends_on_its_past(self._key, feature) else 0
+        return turn_of(self._key, feature) <= self._plan.test
 
     def features_of(self, fault: int) -> list[int]:
         return list(dict.fromkeys(self._marks.feature[self.marks_of(fault)].tolist()))

@@ -10,12 +10,16 @@ from nougat_worker.detection.state.rows import Split, series_of
 from nougat_worker.native.blocks import Floats
 
 
-def split_of(key: Key, plan: Plan, finding: FeatureFinding) -> Split:
-    """The rows before it are few, since older ones may be from elsewhere in a cycle."""
+def split_of(key: Key, plan: Plan, finding: FeatureFinding, is_steady: bool) -> Split:
+    """Unless the feature is steady, the rows before it are few, since older ones may be from elsewhere in a cycle."""
     oldest = max(key.rows.count - plan.ring, 0)
     stop = max(finding.stop, oldest + 4)
     change = max(_change_of(key, plan, finding, oldest, stop), stop - 3 * plan.test // 2, oldest + 1)
-    return Split(max(change - plan.test // 2, oldest), change, change + 1 if isinstance(finding, Pulse) else stop)
+    return Split(
+        max(change - (2 * plan.test if is_steady else plan.test // 2), oldest),
+        change,
+        change + 1 if isinstance(finding, Pulse) else stop,
+    )
 
 
 def _change_of(key: Key, plan: Plan, finding: FeatureFinding, oldest: int, stop: int) -> int:

@@ -12,7 +12,7 @@ from nougat_worker.detection.alarms.onset import best_split
 from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.changes.watcher import strength_of
 from nougat_worker.detection.explanation import explain
-from nougat_worker.detection.findings import BAR, LongStay, NewRoughness
+from nougat_worker.detection.findings import BAR, STRONGEST, LongStay, NewRoughness
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory.reports import FINDINGS
 from nougat_worker.detection.prepare.cycle import bins_of_rows
@@ -32,7 +32,7 @@ def severity_of(strength: float) -> Literal["critical", "warning"]:
 
 def rounded(strength: float) -> float:
     """To three digits, before the severity is taken from it."""
-    return float(f"{strength:.3g}")
+    return float(f"{min(strength, STRONGEST):.3g}")
 
 
 class Reporter:

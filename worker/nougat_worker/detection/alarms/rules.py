@@ -23,7 +23,7 @@ from nougat_worker.detection.findings import (
     Spikes,
 )
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
-from nougat_worker.detection.memory.habits import depends_on_its_past, one_count_of
+from nougat_worker.detection.memory.habits import depends_on_its_past, is_restless, one_count_of
 from nougat_worker.detection.memory.plateaus import distance_from_known
 from nougat_worker.detection.prepare.preparation import undo_log
 from nougat_worker.detection.returns.coming_and_going import is_coming_back, is_going_on
@@ -132,7 +132,10 @@ def _is_much_worse(finding: FeatureFinding, scene: Scene) -> bool:
         return False
     told = scene.open.strength if scene.open else key.history.told.item(finding.feature)
     shows_growth = told < CRITICAL if isinstance(finding, LongStay) else finding.rows <= ONSET
-    is_enough = finding.strength >= max(WORSE * told, _needed(plan)) and key.history.alarm_row < key.rows.count
+    is_enough = (
+        finding.strength >= max(WORSE * told, _needed(plan))
+        and key.history.alarm_row + plan.filter // 2 < key.rows.count
+    )
     return shows_growth and is_enough and (plan.spikes or not isinstance(finding, Pulse)) > 0
 
 
@@ -176,6 +179,8 @@ def _is_everyday(change: Change, scene: Scene) -> bool:
     key, plan = scene.key, scene.plan
     if not plan.remembers or not depends_on_its_past(key, change.feature) or _is_at_a_new_level(change, scene):
         return False
+    if change.is_switch and not is_restless(key, change.feature):
+        return False  # its switches are all the dependence that it has
     return changes_like(key, plan, change.feature, None) >= 0.5 and plan.routine_after < math.inf
 
 

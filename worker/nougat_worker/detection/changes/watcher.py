@@ -43,7 +43,7 @@ def _finding(key: Key, plan: Plan, split: Split, moved: FeatureChange) -> Change
     low, high = (edge.item(0, feature) if plan.remembers else 0.0 for edge in (key.ranges.low, key.ranges.high))
     where = (BAR, feature, split.stop, split.stop - split.change, since)
     if not isinstance(before, NumberSummary) or not isinstance(after, NumberSummary):
-        return Change(*where, code, usual, low, high, is_switch, spread, 0.0, math.inf, 0.0, False)
+        return Change(*where, float(code), usual, low, high, is_switch, spread, 0.0, math.inf, 0.0, False)
     shift, widening = after.median - before.median, abs(after.spread - before.spread)
     if plan.remembers and not shift and not min(before.spread, after.spread):  # a flag, or a rare count
         shift, widening = after.mean - before.mean, 0.0

@@ -12,6 +12,7 @@ from nougat_worker.detection.alarms.following import Following
 from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.findings import BAR
 from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.memory.habits import turn_of
 from nougat_worker.detection.memory.tuning import SETTLING
 from nougat_worker.detection.results import RETURNS_AWAITED
 from nougat_worker.detection.returns.faults import Mark
@@ -176,7 +177,7 @@ def _carry_faults(old: Earlier, key: Key, plan: Plan) -> None:
                 key, plan, feature, left.home[place].tolist(), *left.shift[place].clip(-LARGEST, LARGEST).tolist()
             )
             for mark in marks:
-                faults.mark(fault, mark, faults.turn_of(feature))
+                faults.mark(fault, mark, turn_of(key, feature))
     if ledger.ends or ledger.is_routine:
         return
     if ledger.is_open:
@@ -191,7 +192,7 @@ def _carry_faults(old: Earlier, key: Key, plan: Plan) -> None:
             )
         if plan.kinds[feature] != CATEGORY:
             faults.mark(
-                fault, _level_mark(key, feature, [old.incident.lowest, old.incident.highest]), faults.turn_of(feature)
+                fault, _level_mark(key, feature, [old.incident.lowest, old.incident.highest]), turn_of(key, feature)
             )
     elif key.episode.phase == ALARMED and not ledger.is_muted:
         faults.begin(key.stream.samples - 1 - (key.rows.count - key.episode.raised_row), BAR)

@@ -10,7 +10,7 @@ gone on for a while or has come `routine_after` times.
 
 import math
 
-from nougat_worker.detection.findings import BAR, STRONGEST
+from nougat_worker.detection.findings import BAR, FARTHEST
 from nougat_worker.detection.memory.tuning import (
     ALIKE,
     CALM,
@@ -65,8 +65,9 @@ def look(key: Key, plan: Plan, gauge: int, feature: int, scale: int, novelty: fl
     """Takes look number `looks`. Gives its strength if that is worth reporting, and else zero."""
     own, strength, is_held_back = key.gauges, 0.0, False
     if novelty > plan.bar * floor or own.began_at[gauge, feature]:
-        if looks >= FEWEST_LOOKS and is_grown(key, plan):
-            strength = novelty / unit_of(own.usual[gauge, feature], floor, looks)
+        fresh = looks * rows_in(scale) // max(rows_in(scale), plan.filter)  # a median filter makes them all alike
+        if fresh >= FEWEST_LOOKS and is_grown(key, plan):
+            strength = novelty / unit_of(own.usual[gauge, feature], floor, fresh)
         if strength >= plan.bar or own.began_at[gauge, feature]:
             is_held_back = _follow_excursion(key, plan, gauge, feature, scale, novelty, strength)
     own.unlearned[gauge, feature] = (own.unlearned[gauge, feature] << 1 | is_held_back) & 255
@@ -74,7 +75,7 @@ def look(key: Key, plan: Plan, gauge: int, feature: int, scale: int, novelty: fl
         own.peak[gauge, feature] = max(own.peak[gauge, feature], novelty)
     if not looks % GROUP:
         _learn_peak(key, gauge, feature)
-    strength = min(strength, STRONGEST)
+    strength = min(strength, FARTHEST)
     if strength < plan.bar or strength <= STRONGER * own.reported[gauge, feature]:
         return 0.0
     own.reported[gauge, feature] = strength
@@ -159,7 +160,7 @@ def report(
     """`reach` is how many rows back its cause may lie."""
     found, place = plan.sightings, plan.sightings.count
     found.sight[place], found.feature[place], found.rows[place], found.reach[place] = sight, feature, rows, reach
-    found.strength[place], found.value[place], found.usual[place] = min(strength, STRONGEST), value, usual
+    found.strength[place], found.value[place], found.usual[place] = min(strength, FARTHEST), value, usual
     found.count += 1
 
 

@@ -10,6 +10,7 @@ from nougat_worker.detection.memory.tuning import (
     LONGEST_GENERATION,
     MEAN_ROWS,
     OLDEST_ROW,
+    RESTLESS,
 )
 from nougat_worker.detection.prepare.blocks import mean_of, value_of
 from nougat_worker.detection.state.key import Key
@@ -41,7 +42,7 @@ def follow_habits(key: Key, plan: Plan, feature: int, newest: int, fading: float
     is_back = away * own.side[feature] < 0.0
     own.swings[feature] += is_back - own.swings[feature] * fading
     own.side[feature] = (
-        math.copysign(1.0, away) if abs(away) > own.deviation[feature] else own.side[feature] * (not is_back)
+        math.copysign(1.0, away) if 2 * abs(away) > own.deviation[feature] else own.side[feature] * (not is_back)
     )
 
     smallest = own.one_count[feature]
@@ -77,6 +78,12 @@ def depends_on_its_past(key: Key, feature: int, errors: float = LIKELY) -> bool:
     return bool(nearness * nearness * min(key.blocks.count, 2 * DEPENDENCE_ROWS) > errors * errors)
 
 
+def is_restless(key: Key, feature: int) -> bool:
+    """It is mostly on the move, and is more than noise around a level that seldom changes."""
+    return depends_on_its_past(key, feature) and abs(key.habits.nearness.item(feature)) > RESTLESS
+
+
 def turn_of(key: Key, feature: int) -> int:
-    """About how many rows the feature takes to swing up and down again."""
-    return int(2 * min(key.blocks.count, LONGEST_GENERATION) / max(key.habits.swings.item(feature), 1.0))
+    """About how many rows a restless feature takes to swing up and down again; zero for any other."""
+    rows = min(key.blocks.count, LONGEST_GENERATION) * is_restless(key, feature)
+    return int(2 * rows / max(key.habits.swings.item(feature), 1.0))

@@ -6,9 +6,9 @@ then do not blind it.
 
 import math
 
-from nougat_worker.detection.findings import STRONGEST
+from nougat_worker.detection.findings import FARTHEST
 from nougat_worker.detection.memory.gauges import rank_among, report, unit_of
-from nougat_worker.detection.memory.ranges import level_unit, spans_a_gap
+from nougat_worker.detection.memory.ranges import level_unit, make_a_path
 from nougat_worker.detection.memory.shapes import has_watched_enough
 from nougat_worker.detection.memory.tuning import (
     GROUP,
@@ -67,7 +67,12 @@ def _end(key: Key, plan: Plan, feature: int, floor: float, is_judged: bool) -> N
     height, reach = own.height[feature], now - own.began_at[feature] + 1
     own.waiting[0, feature] = max(own.waiting[0, feature], abs(height))
     peak, base = own.base[feature] + height, own.base[feature]
-    if not is_judged or abs(height) <= 0.5 * floor or spans_a_gap(key, reach + 2) or not has_watched_enough(key):
+    if (
+        not is_judged
+        or abs(height) <= 0.5 * floor
+        or not make_a_path(key, plan, reach + 2)
+        or not has_watched_enough(key)
+    ):
         return
     usual = own.heights[feature, min(PEAKS_KEPT - 1 + watched // PULSE_EVERY, PULSES_KEPT - 1)]
     strength, rows = abs(height) / unit_of(usual, floor, watched), now - own.peak_at[feature] + 1
@@ -81,6 +86,6 @@ def _end(key: Key, plan: Plan, feature: int, floor: float, is_judged: bool) -> N
             report(plan, SPIKES, feature, both, rows, reach, peak, base)
             return
         own.stray_at[feature], own.stray_is_record[feature] = now, is_record
-        own.stray_strength[feature] = min(strength, STRONGEST)
+        own.stray_strength[feature] = min(strength, FARTHEST)
     if strength >= plan.bar:
         report(plan, PULSE, feature, strength, rows, reach, peak, base)

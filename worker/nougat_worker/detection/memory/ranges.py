@@ -17,7 +17,7 @@ from nougat_worker.detection.memory.tuning import (
 )
 from nougat_worker.detection.prepare.blocks import blocks_at, mean_of, rows_in, step_of, value_of
 from nougat_worker.detection.state.key import Key
-from nougat_worker.detection.state.memory import FIRST_ROUGH, LEVEL, RANGES, ROUGHNESS, SHAPE
+from nougat_worker.detection.state.memory import FIRST_ROUGH, LEVEL, RANGES, ROUGHNESS, SCALES, SHAPE
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import compiled, inlined
 
@@ -89,6 +89,15 @@ def watch_level(key: Key, plan: Plan, feature: int, scale: int, newest: int, flo
         report(plan, LEVEL, feature, strength, rows_in(scale), reach_of(key, scale, feature, scale), level, nearest)
 
 
+@compiled
+def cross_gap(key: Key, feature: int) -> None:
+    """A feature that drifts may have gone anywhere meanwhile."""
+    if key.habits.swings[feature] < ADRIFT_SWINGS and width_of(key, feature):
+        for scale in range(SCALES):
+            if blocks_at(key, scale) > SHAPE + 1:
+                _learn(key, scale, feature, mean_of(key, 0, feature, 0), False)
+
+
 @inlined
 def _sign(value: float) -> float:
     return math.copysign(1.0, value)
@@ -109,15 +118,20 @@ def watch_roughness(key: Key, plan: Plan, feature: int, scale: int, floor: float
     )
     floor = max(math.sqrt(LEAST_SHARE * floor), LEAST_ROUGH_SHARE * width)
     strength = look(key, plan, gauge, feature, scale, abs(root - nearest), floor, looks - SHAPE)
-    if strength and is_dependent and not spans_a_gap(key, rows):
+    if strength and is_dependent and make_a_path(key, plan, rows):
         reach = reach_of(key, gauge, feature, scale)
         report(plan, ROUGHNESS, feature, strength, rows, reach, root * root, nearest * nearest)
 
 
 @inlined
 def spans_a_gap(key: Key, rows: int) -> bool:
-    """Then the latest rows make no path, since nobody saw what the feature did in between."""
     return key.blocks.gap_at > 0 and key.blocks.count - key.blocks.gap_at <= rows
+
+
+@inlined
+def make_a_path(key: Key, plan: Plan, rows: int) -> bool:
+    """Whether so many of the latest rows show how the feature moved: no gap and no median filter hides that."""
+    return rows >= plan.filter and not spans_a_gap(key, rows)
 
 
 @compiled

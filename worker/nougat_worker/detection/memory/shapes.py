@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nougat_worker.detection.memory.gauges import look, may_learn, reach_of, report
+from nougat_worker.detection.memory.gauges import is_grown, look, may_learn, reach_of, report
 from nougat_worker.detection.memory.habits import width_of
-from nougat_worker.detection.memory.ranges import spans_a_gap
+from nougat_worker.detection.memory.ranges import make_a_path
 from nougat_worker.detection.memory.tuning import LONGEST_WATCH
 from nougat_worker.detection.prepare.blocks import blocks_at, copy_shape, mean_of, rows_in
 from nougat_worker.detection.state.key import Key
@@ -56,7 +56,9 @@ def watch_shape(key: Key, plan: Plan, feature: int, scale: int, floor: float, is
         return
     was_news = own.is_news[scale, feature] >> (SHAPE - 1)
     if (was_news or not own.used[scale, feature]) and may_learn(key, gauge, feature):
-        _learn(key, plan, feature, scale)
+        _learn(key, plan, feature, scale, 1.0)
+        if not is_grown(key, plan):  # a young key may have seen only half a turn, and what went down will come up
+            _learn(key, plan, feature, scale, -1.0)
     copy_shape(key, scale, feature, 0, plan.shape)
     novelty = _distance(key.shapes.known[_dictionary_of(plan, scale, feature)], plan.shape, plan.distances)
     own.is_news[scale, feature] = (own.is_news[scale, feature] << 1 | (novelty > own.radius[scale, feature])) & 255
@@ -64,7 +66,7 @@ def watch_shape(key: Key, plan: Plan, feature: int, scale: int, floor: float, is
     strength = look(
         key, plan, gauge, feature, scale, novelty, floor, looks if has_watched_enough(key) else looks % SHAPE
     )
-    if strength and is_dependent and not spans_a_gap(key, rows):
+    if strength and is_dependent and make_a_path(key, plan, rows):
         level = mean_of(key, scale, feature, 0)
         report(
             plan,
@@ -79,15 +81,16 @@ def watch_shape(key: Key, plan: Plan, feature: int, scale: int, floor: float, is
 
 
 @compiled
-def _learn(key: Key, plan: Plan, feature: int, scale: int) -> None:
+def _learn(key: Key, plan: Plan, feature: int, scale: int, sign: float) -> None:
     own, known, shape = key.shapes, key.shapes.known[_dictionary_of(plan, scale, feature)], plan.shape
     copy_shape(key, scale, feature, SHAPE, shape)
+    for block in range(SHAPE):
+        shape[block] *= sign
     used = own.used[scale, feature]
     if used and _distance(known, shape, plan.distances) <= own.radius[scale, feature]:
         return
     if used == SHAPES_KEPT:
         used = _merge_closest(key, plan, feature, scale)
-        copy_shape(key, scale, feature, SHAPE, shape)
     for block in range(SHAPE):
         for place in range(used, used + 1 if used else SHAPES_KEPT):
             known[block, place] = shape[block]
@@ -100,8 +103,8 @@ def _merge_closest(key: Key, plan: Plan, feature: int, scale: int) -> int:
     known, closest, kept, freed = key.shapes.known[_dictionary_of(plan, scale, feature)], math.inf, 0, 1
     for one in range(1, SHAPES_KEPT):
         for block in range(SHAPE):
-            plan.shape[block] = known[block, one]
-        _distance(known, plan.shape, plan.distances)
+            plan.other_shape[block] = known[block, one]
+        _distance(known, plan.other_shape, plan.distances)
         for other in range(one):
             if plan.distances[other] < closest:
                 closest, kept, freed = plan.distances[other], other, one

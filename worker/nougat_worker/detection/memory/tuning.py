@@ -17,9 +17,9 @@ LONGEST_GENERATION = 2**18  # rows
 
 # The least that a usual worst can be
 LEAST_SHARE = 0.05  # of the feature's range: a clean signal has no noise to set one
-LEAST_DRIFTS = 0.3  # for a level, in the moves that it typically makes while it waits to be learned
+LEAST_DRIFTS = 0.4  # for a level, in the moves that it typically makes while it waits to be learned
 ADRIFT = 2.5  # more of those for a level that has never swung back, since a wanderer keeps setting records
-ADRIFT_SWINGS = 8.0  # that halve this
+ADRIFT_SWINGS = 16.0  # that halve this
 LEAST_ROUGH_SHARE = 0.1  # of the range of the roughness itself
 LEAST_LEAPS = 4.0  # for a pulse, in typical leaps; normal noise stays under it
 
@@ -30,6 +30,7 @@ OLDEST_ROW = 128  # a value is compared with the one before it and with one up t
 DEPENDENCE_ROWS = 4096  # that this comparison is averaged over
 LIKELY = 3.0  # standard errors, before a feature is judged as one that depends on its past
 SURE = 4.5  # before it is given room for shapes, which it then keeps; so chance must never reach this
+RESTLESS = 0.25  # of that test's votes; noise that switches level every few windows gets half as many
 FIRST_LONG_SCALE = 3  # means of fewer independent values have their heavy tails, so those scales do not judge them
 FINE = 0.25  # of the range; a smallest step under this is one count of a converter, and no switch between modes
 
@@ -53,4 +54,4 @@ TOLD_AGAIN = 6  # times its allowed length, at which a stay that was only a litt
 # Plateaus
 PLATEAU_SHARE = 0.02  # of the feature's range: the least usual distance from the known levels
 STEADY = 2.0  # times that a new plateau is farther from the known ones than it wobbles
-FEWEST_SWINGS = 4.0  # a level that has swung less may be drifting, and has no plateaus to speak of
+FEWEST_SWINGS = 8.0  # a level that has swung less may be drifting, and has no plateaus to speak of

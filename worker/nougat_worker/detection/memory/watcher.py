@@ -5,7 +5,14 @@ from nougat_worker.detection.memory import plateaus
 from nougat_worker.detection.memory.gauges import age_gauges, is_grown
 from nougat_worker.detection.memory.habits import depends_on_its_past, follow_habits
 from nougat_worker.detection.memory.pulses import watch_pulse
-from nougat_worker.detection.memory.ranges import age_ranges, least_move, watch_level, watch_roughness
+from nougat_worker.detection.memory.ranges import (
+    age_ranges,
+    cross_gap,
+    least_move,
+    spans_a_gap,
+    watch_level,
+    watch_roughness,
+)
 from nougat_worker.detection.memory.shapes import forget_shapes, watch_shape
 from nougat_worker.detection.memory.stays import watch_stay
 from nougat_worker.detection.memory.tuning import (
@@ -19,7 +26,7 @@ from nougat_worker.detection.memory.tuning import (
 from nougat_worker.detection.prepare.blocks import add_row, scales_ending
 from nougat_worker.detection.state.calls import FOUND, NEEDS_SHAPES, NOTHING
 from nougat_worker.detection.state.key import Key
-from nougat_worker.detection.state.memory import INTERVALS, ROUGH_SCALES, SHAPE_SCALES, SHAPES_KEPT
+from nougat_worker.detection.state.memory import INTERVALS, ROUGH_SCALES, SHAPE, SHAPE_SCALES, SHAPES_KEPT
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import compiled, inlined
 
@@ -58,6 +65,8 @@ def _watch_number(key: Key, plan: Plan, feature: int, newest: int, scales: int) 
     """Independent values have no shapes, and any tail. So most gauges judge only those that depend on their past."""
     floor, has_shapes = least_move(key, plan, feature, True), len(key.shapes.used) > 0
     is_dependent = _is_dependent(key, plan, feature, LIKELY)
+    if is_dependent and spans_a_gap(key, SHAPE // 2):
+        cross_gap(key, feature)
     for scale in range(scales):
         watch_level(key, plan, feature, scale, newest, floor, is_dependent)
         if 0 < scale <= ROUGH_SCALES:

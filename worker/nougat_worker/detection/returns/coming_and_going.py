@@ -1,15 +1,12 @@
 """Whether a finding is only more of a fault that is not over."""
 
-import math
-
 import numpy as np
 
-from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau
+from nougat_worker.detection.findings import BAR, Change, FeatureFinding, LongStay, NewLevel, NewPlateau
 from nougat_worker.detection.prepare.blocks import mean_of
 from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.returns.marks import levels_of
-from nougat_worker.detection.returns.tuning import FARTHER, FIRST_TURNS, SHORT_PAUSE
-from nougat_worker.detection.returns.watcher import hiding
+from nougat_worker.detection.returns.tuning import ALIKE, FARTHER, FIRST_TURNS, SHORT_PAUSE
 from nougat_worker.detection.state.faults import (
     LEVEL_READING,
     MEAN_READING,
@@ -24,40 +21,53 @@ from nougat_worker.detection.state.rows import series_of
 
 
 def is_coming_back(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
-    """A mark that was away has gone home within the finding's rows, and its fault's level is home too."""
-    own, marks = key.marks, FaultList(key, plan).marks_on(finding.feature)
+    """A fault's level is home, and has leapt there or has a mark that went home within the finding's rows."""
+    own, marks, start = key.marks, FaultList(key, plan).marks_on(finding.feature), _start_of(finding)
+    if not marks or isinstance(finding, LongStay | NewPlateau):
+        return False
     still_out = {own.fault[each] for each in marks if own.reads[each] == LEVEL_READING and own.is_away[each]}
-    for mark in (each for each in marks if own.fault[each] not in still_out and not isinstance(finding, LongStay)):
+    for mark in (each for each in marks if own.fault[each] not in still_out):
         if own.is_away[mark]:
             if isinstance(finding, Change) and _is_heading_home(key, plan, mark, finding):
                 return True
-        elif own.came_at[mark] >= _start_of(finding) and (
-            own.left_at[mark] < _start_of(finding) or _is_choppy(key, plan, mark)
-        ):
+        elif own.came_at[mark] >= start and (own.left_at[mark] < start or _is_choppy(key, plan, own.fault[mark])):
             return True
-    return False
+    return bool(faults_leaping_back(key, plan, finding.feature))
+
+
+def faults_leaping_back(key: Key, plan: Plan, feature: int) -> list[int]:
+    """Those that began with a leap which the latest rows undo. A cycle may keep the level home all the while."""
+    own, step = key.marks, mean_of(key, 0, feature, 0) - mean_of(key, 0, feature, SHAPE // 2)
+    return [
+        own.fault.item(mark)
+        for mark in FaultList(key, plan).marks_on(feature)
+        if own.reads[mark] == LEVEL_READING
+        and not own.is_away[mark]
+        and abs(step + own.point[mark]) < ALIKE * abs(own.point[mark])
+        and abs(own.point[mark]) > BAR * own.reach[mark]
+    ]
 
 
 def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
     """A fault that is not over shows again after a short pause, or is carried to new levels by the key's cycle."""
-    own, marks = key.marks, FaultList(key, plan).marks_on(finding.feature)
+    own, faults, marks = key.marks, key.faults, FaultList(key, plan).marks_on(finding.feature)
     if isinstance(finding, LongStay):
         return any(own.reads[each] == STAY_READING and own.point[each] == finding.value for each in marks)
-    if not marks:
-        return False
-    level, is_of_level = mean_of(key, 0, finding.feature, 0), isinstance(finding, NewLevel | NewPlateau | Change)
-    back_out = {
-        own.fault[each] for each in marks if own.left_at[each] >= _start_of(finding) and _is_choppy(key, plan, each)
-    }
     for mark in (each for each in marks if own.reads[each] == LEVEL_READING):
-        fault, low, high, leap = (each.item(mark) for each in (own.fault, own.low, own.high, own.point))
-        offset = leap + math.copysign(FARTHER * (high - low), leap)
-        is_carried = is_of_level and own.is_away[mark] and low + min(offset, 0) <= level <= high + max(offset, 0)
-        if is_carried and finding.since - key.faults.began_at[fault] < FIRST_TURNS * hiding(key, plan, fault):
+        fault, level = own.fault.item(mark), mean_of(key, 0, finding.feature, 0)
+        low, high = min(own.low[mark], own.lowest[mark]), max(own.high[mark], own.highest[mark])
+        leeway = FARTHER * (high - low)
+        is_back_out = (
+            _is_choppy(key, plan, fault) and _start_of(finding) <= faults.home_at[fault] < faults.away_at[fault]
+        )
+        if is_back_out and low - leeway <= level <= high + leeway:
             return True
-        low, high = min(low, own.lowest[mark]), max(high, own.highest[mark])
-        if fault in back_out and low - FARTHER * (high - low) <= level <= high + FARTHER * (high - low):
-            return True
+        # A cycle that has been moved keeps its shapes, so only a level can be the same fault.
+        is_young = finding.since - faults.began_at[fault] < FIRST_TURNS * faults.cycle[fault]
+        if is_young and isinstance(finding, NewLevel | NewPlateau | Change):
+            down, up = min(own.lowest[mark] - own.origin[mark], 0), max(own.highest[mark] - own.origin[mark], 0)
+            if own.low[mark] + (1 + FARTHER) * down <= level <= own.high[mark] + (1 + FARTHER) * up:
+                return True
     return False
 
 
@@ -66,9 +76,9 @@ def _start_of(finding: FeatureFinding) -> int:
     return max(finding.since - SHAPE // 2, 1)
 
 
-def _is_choppy(key: Key, plan: Plan, mark: int) -> bool:
-    """Its fault has never paused for long."""
-    return bool(key.faults.pause[key.marks.fault[mark]] <= SHORT_PAUSE * plan.test)
+def _is_choppy(key: Key, plan: Plan, fault: int) -> bool:
+    """It has never paused for long."""
+    return bool(key.faults.pause[fault] <= SHORT_PAUSE * plan.test)
 
 
 def _is_heading_home(key: Key, plan: Plan, mark: int, change: Change) -> bool:

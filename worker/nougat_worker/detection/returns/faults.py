@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nougat_worker.detection.returns.tuning import LONGEST_TURN, TURNS
+from nougat_worker.detection.returns.tuning import LIFE_SHARE, LONGEST_TURN, TURNS
 from nougat_worker.detection.returns.watcher import hiding
 from nougat_worker.detection.state.faults import FAULTS
 from nougat_worker.detection.state.key import Key
@@ -24,6 +24,7 @@ class Mark(NamedTuple):
     point: float = 0.0
     reach: float = 0.0
     leap: float = 0.0
+    origin: float = 0.0
     shape: Floats | float = 0.0
 
 
@@ -41,9 +42,14 @@ class FaultList:
         self.keep_latest(FAULTS - 1)
         fault, own.count = own.count, own.count + 1
         own.id[fault], own.strength[fault] = alarm_id, strength
-        own.began_at[fault] = own.away_at[fault] = own.home_at[fault] = now
-        own.away_sample[fault], own.away_time[fault] = self._key.stream.samples - 1, self._key.stream.last_time
+        own.began_at[fault] = own.home_at[fault] = now
+        self.note_showing(fault)
         return fault
+
+    def note_showing(self, fault: int) -> None:
+        own, key = self._own, self._key
+        own.away_at[fault] = key.rows.count
+        own.away_sample[fault], own.away_time[fault] = key.stream.samples - 1, key.stream.last_time
 
     def place_of(self, alarm_id: int) -> int | None:
         ids = self._own.id[: len(self)].tolist()
@@ -66,8 +72,9 @@ class FaultList:
         marks.lowest[place] = marks.highest[place] = mark.reading
         marks.is_away[place] = not mark.low <= mark.reading <= mark.high
         own.turn[fault] = max(own.turn[fault], min(int(TURNS * turn), LONGEST_TURN))
+        own.cycle[fault] = max(own.cycle[fault], min(own.turn[fault], int(LIFE_SHARE * own.began_at[fault])))
         if marks.is_away[place]:
-            own.away_at[fault] = self._key.rows.count
+            self.note_showing(fault)
 
     def marks_on(self, feature: int) -> list[int]:
         return self._among(self._marks.feature, feature)

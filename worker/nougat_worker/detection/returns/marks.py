@@ -33,17 +33,8 @@ def level_mark(key: Key, finding: FeatureFinding, leeway: float, largest_step: f
     step = max(FOREIGN_STEP * (width if largest_step is None else largest_step), leeway)
     leap = -math.copysign(step, finding.move) if finding.move else 0.0
     low, high = finding.low - leeway, finding.high + leeway
-    return Mark(
-        finding.feature,
-        LEVEL_READING,
-        level,
-        low,
-        high,
-        1,
-        level - mean_of(key, 0, finding.feature, SHAPE),
-        leeway,
-        leap,
-    )
+    origin = mean_of(key, 0, finding.feature, SHAPE)
+    return Mark(finding.feature, LEVEL_READING, level, low, high, 1, level - origin, leeway, leap, origin)
 
 
 def shape_mark(key: Key, finding: NewShape, novelty_of: Callable[[int, Floats], float]) -> Mark:
@@ -66,12 +57,12 @@ def own_mark(key: Key, finding: FeatureFinding) -> Mark | None:
     if isinstance(finding, NewLevel) and rows > 1:
         scale = _scale_of(rows)
         low, high = key.ranges.low.item(scale, feature), key.ranges.high.item(scale, feature)
-        return Mark(feature, MEAN_READING, value, low - half, high + half, rows // 2)
+        return Mark(feature, MEAN_READING, value, low - half, high + half, rows)
     if isinstance(finding, NewRoughness):
         gauge = FIRST_ROUGH + _scale_of(rows) - 2
         low, high = (edge.item(gauge, feature) ** 2 for edge in (key.ranges.low, key.ranges.high))
         return Mark(
-            feature, ROUGHNESS_READING, value, low - half if value < low else 0.0, high + half, rows // 2, reach=half
+            feature, ROUGHNESS_READING, value, low - half if value < low else 0.0, high + half, rows, reach=half
         )
     if isinstance(finding, NewPlateau):
         return Mark(feature, SHARE_READING, 1.0, 0.0, 0.5, rows // 2, value, half)

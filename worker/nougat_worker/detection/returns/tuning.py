@@ -10,3 +10,4 @@ SHIFTED = 3.0  # standard errors by which a mean, a roughness or a share must ha
 FARTHER = 0.25  # of all the levels that a fault has spanned; to go farther than that beyond them is another fault
 FIRST_TURNS = 2  # of a cycle, which it takes to see all the levels that a fault has moved it to
 SHORT_PAUSE = 2  # test windows; what shows again within these is the same fault
+ALIKE = 0.4  # of a leap, by which the one that undoes it may differ

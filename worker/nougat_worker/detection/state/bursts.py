@@ -48,7 +48,7 @@ class Burst(Part):
     change_sample: int
     change_time: int
     peak: float
-    strength: float
+    strength = floats(1)  # an array, so that the many keys that are too young for a burst have no room for it
 
     @staticmethod
     def is_used(sizes: Sizes) -> bool:

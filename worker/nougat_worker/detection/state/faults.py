@@ -28,6 +28,7 @@ class Faults(MemoryPart):
     away_time = integers(FAULTS)
     home_at = integers(FAULTS)  # the latest row in which it did not
     turn = integers(FAULTS)  # rows for which the key's own cycle may hide it
+    cycle = integers(FAULTS)  # the same, before it was known whether the cycle does hide it
     pause = integers(FAULTS)  # the longest for which it has hidden
     must_show_at = integers(FAULTS)  # or later, since the key's cycle was learned anew; else it is never called over
 
@@ -50,6 +51,7 @@ class Marks(MemoryPart):
     point = floats(_room)  # for a level, the leap with which the fault began
     reach = floats(_room)
     leap = floats(_room)  # of a level: a step of this size and sign is none that the feature makes by itself
+    origin = floats(_room)  # the level just before the fault
     lowest = floats(_room)  # of a level in the fault's first rows
     highest = floats(_room)
     is_away = integers(_room)

@@ -62,7 +62,8 @@ class Plan(Part):
 
     sample = floats("features")
     shape = floats(SHAPE)
-    distances = floats(SHAPES_KEPT + 1)
+    other_shape = floats(SHAPE)
+    distances = floats(SHAPES_KEPT)
     vectors = floats(7, "capacity")  # number 0 belongs to `kernel`
     series = floats(2, _longest_series)
     places = integers(_longest_series)
