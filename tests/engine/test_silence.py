@@ -215,7 +215,7 @@ def test_python_looks_only_at_the_keys_that_fall_due():
     partition = Partition(ORIGIN, settings("1h", overrides=[{"match": "k7", "detector": {"silence": "1m"}}]))
     records = records_of(**keys, clock=range(3, 600))
     partition.process(records[:2001])
-    with mock.patch.object(listening, "falls_silent", wraps=listening.falls_silent) as looked_at:
+    with mock.patch.object(listening, "excuses_of", wraps=listening.excuses_of) as looked_at:
         assert told(silences(partition.process(records[2001:]).alarms.values)) == [("k7", "raised")]
     assert looked_at.call_count == 1
 

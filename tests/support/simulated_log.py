@@ -75,6 +75,9 @@ class SimulatedLog:
         for start in range(0, len(wanted), replay_batch):
             recovery.replay(wanted[start : start + replay_batch])
         self.partition, self.irregularities = recovery.finish(), recovery.irregularities
+        if recovery.reconciliation:
+            recovery.reconciliation.take_published(PlainRecord(0, event) for event in self.alarms)
+            self._held.append(recovery.corrections())
         if recovery.must_settle:
             self.checkpoint()
         if recovery.changes_settings:

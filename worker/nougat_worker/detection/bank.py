@@ -36,6 +36,7 @@ from nougat_worker.detection.state.calls import (
 )
 from nougat_worker.detection.state.key import Key, WaitingKey
 from nougat_worker.detection.state.layouts import Layouts
+from nougat_worker.detection.state.ledger import has_open_alarm
 from nougat_worker.detection.state.nougat import ALARMED, WARMING, WATCHING
 from nougat_worker.errors import DamagedStateError, UsageError
 from nougat_worker.native.blocks import Block
@@ -83,16 +84,23 @@ class DetectorBank:
 
     def close(self, slot: int) -> Alarm | None:
         """Frees a slot. An alarm that is still raised is cleared, with the outcome `unknown`."""
-        key = self._key(slot)
-        alarm = None
-        if key.burst.phase == BURST_IS_ALARMED:
-            (alarm,) = BurstLife(key, self._plan, self._names, -1).end("unknown")
-        elif isinstance(key, Key) and (key.episode.phase == ALARMED or key.ledger.is_open):
-            (arbiter := self._arbiter(key, -1)).give_way()
-            alarm = next(iter(arbiter.alarms), None)
+        alarm = self.cut_short(slot)
         self._table[slot] = 0
         self._keys[slot] = None
         self._free.append(slot)
+        return alarm
+
+    def cut_short(self, slot: int) -> Alarm | None:
+        """Clears the key's open alarm, if it has one, with the outcome `unknown`."""
+        key = self._key(slot)
+        if key.burst.phase == BURST_IS_ALARMED:
+            (alarm,) = BurstLife(key, self._plan, self._names, -1).end("unknown")
+        elif isinstance(key, Key) and has_open_alarm(key.ledger, key.episode):
+            (arbiter := self._arbiter(key, -1)).give_way()
+            (alarm,) = arbiter.alarms
+        else:
+            return None
+        self._install(slot, key)
         return alarm
 
     def process(self, slots: NDArray[np.int64], values: NDArray[np.float64], times: NDArray[np.int64]) -> Scored:
@@ -183,6 +191,7 @@ class DetectorBank:
             alarmed=alarmed,
             dictionary_sizes=table["size"][warm].astype(np.int64),
             state_bytes=int(table["bytes"].sum()),
+            relearning=int(np.count_nonzero(~warm & ~has_burst & (table["size"] > 0))) * bool(self._plan.bins),
         )
 
     def _key(self, slot: int) -> Key | WaitingKey:

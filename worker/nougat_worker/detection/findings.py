@@ -122,5 +122,6 @@ class Silence(Finding):
     """The key has sent nothing for longer than it should."""
 
     kind = "silence"
-    is_shared: bool = False  # so many keys have paused with it that the feed may be the cause
-    is_untried: bool = False  # the key has yet to be seen through this time of the week
+    is_in_a_lull: bool  # the whole partition paused for much of the time, so the feed may be the cause
+    is_first_weekend: bool  # it closes at night, and has yet to show what it does at a weekend
+    have_others_slowed: bool  # while it is too new to know its own week

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from nougat_worker.detection.kinds import FeatureKind as FeatureKind
 
+# A release that may raise other alarms from the same samples has another number, so that a replay can allow for it.
+RULES_VERSION = 1
 RETURNS_AWAITED = 4  # `ends` names one of a key's latest so many alarms that were not transient
 
 
@@ -114,3 +116,4 @@ class Census:
     alarmed: int
     dictionary_sizes: NDArray[np.int64]  # one for each detector past its warm-up
     state_bytes: int
+    relearning: int = 0  # those of the warming ones that have had scores, and are learning their cycle anew

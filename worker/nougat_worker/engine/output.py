@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from nougat_worker.detection.results import Alarm
+from nougat_worker.detection.results import Alarm, Ruling
 from nougat_worker.formats.samples import Headers
 
 Placed = tuple[float, bytes, bytes]  # an alarm event's place among the rows of its batch, its record key, and the event
@@ -30,6 +30,15 @@ class Read(NamedTuple):
     offsets: NDArray[np.int64]
     times: NDArray[np.int64]
     weight: int
+
+
+class Explained(NamedTuple):
+    """A ruling, with what it takes to show it to a person."""
+
+    key: str
+    feature: str | None
+    time: str | None
+    ruling: Ruling
 
 
 class Keyed:
@@ -94,6 +103,7 @@ class Tally:
     skipped: Counter[str] = field(default_factory=Counter)  # by reason
     odd_times: Counter[str] = field(default_factory=Counter)  # equal, late, far_future
     dropped: Counter[str] = field(default_factory=Counter)  # cap, idle, settings
+    rulings: Counter[str] = field(default_factory=Counter)  # on findings, by rule
     notices: Counter[str] = field(default_factory=Counter)  # by kind
     explanations: dict[str, str] = field(default_factory=dict)  # the latest message for each reason and notice
 
@@ -133,4 +143,5 @@ class Output:
     state: list[tuple[bytes, bytes | None]] = field(default_factory=list)  # for the state partition; None deletes
     new_keys: list[str | tuple[str, str]] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
+    explained: list[Explained] | None = None  # only for a partition that explains itself
     ends_with_progress: bool = False

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from nougat_worker.detection.results import Census
+from nougat_worker.detection.results import RULES_VERSION, Census
 from nougat_worker.engine.events.encoding import Sources, alarm_event
 from nougat_worker.engine.events.schema import Source
 from nougat_worker.engine.keys import probation
@@ -44,8 +44,6 @@ from nougat_worker.formats.parsers import make_parser
 from nougat_worker.formats.samples import KafkaRecord, Parser
 from nougat_worker.units import NO_TIME
 
-_SILENT = OutputSettings(scores_every=0)
-
 
 class Partition:
     def __init__(
@@ -67,6 +65,8 @@ class Partition:
         self.changes = UnsavedChanges()
         self.settings_are_stored = False
         self.first_partitions = 0  # of its topic, when the group began
+        self.explains = False  # each output lists the arbiter's rulings
+        self.rules = RULES_VERSION  # that the unsaved changes were published under
         self._stage = stage
         self._on_batch = on_batch
         self._clock = EventClock(start.clock, settings.state.expiry())
@@ -103,9 +103,9 @@ class Partition:
         """Takes one or more records in offset order. After UnavailableError, nothing has changed."""
         return self._run(records, self.settings.output, None)
 
-    def replay(self, records: Sequence[KafkaRecord], covered: Covered) -> None:
-        """Rebuilds state in silence, skipping for each key the offsets up to the one in `covered`."""
-        self._run(records, _SILENT, covered)
+    def replay(self, records: Sequence[KafkaRecord], covered: Covered) -> Output:
+        """Rebuilds state, skipping for each key the offsets up to the one in `covered`. Publish none of the output."""
+        return self._run(records, self._without_scores, covered)
 
     def refill(self, records: Sequence[KafkaRecord]) -> None:
         """Takes records from before the floor, for their samples that were still held there."""
@@ -117,7 +117,9 @@ class Partition:
         since, output = self._replay_point(), Output()
         if self._buffer and (batch := self._buffer.drain(self.position - 1)):
             self._has_drained = True
-            self._score(batch, since, self.settings.output if covered is None else _SILENT, covered, output)
+            self._score(
+                batch, since, self.settings.output if covered is None else self._without_scores, covered, output
+            )
         return output
 
     def must_drain_for(self, settings: EngineSettings) -> bool:
@@ -169,7 +171,7 @@ class Partition:
             output.state.append((SETTINGS_KEY, codec.encode(self.settings.processing, self._format)))
             self.settings_are_stored = True
         if not self.changes.unsaved:
-            self._has_drained = False
+            self._has_drained, self.rules = False, RULES_VERSION
             if not self.held:
                 self._skipped_from = None
         floor = self.changes.floor(self._replay_point())
@@ -180,6 +182,7 @@ class Partition:
             order=floor.order,
             drained=self._has_drained,
             pulse=floor.pulse,
+            rules=self.rules,
         )
         output.state.append((PROGRESS_KEY, codec.encode(progress, self._format)))
         return output
@@ -243,6 +246,10 @@ class Partition:
         return [bank.census() for bank in self.keys.groups.banks.values()]
 
     @property
+    def _without_scores(self) -> OutputSettings:
+        return OutputSettings(scores_every=0, routine=self.settings.output.routine)
+
+    @property
     def _format(self) -> int:
         return self.settings.state.format
 
@@ -280,6 +287,7 @@ class Partition:
         if self._on_batch:
             self._on_batch(batch)
         keys, changes, samples = self.keys, self.changes, batch.samples
+        output.explained = [] if self.explains else None
         before = self._clock.state.elapsed
         elapsed, latest, far_future = self._clock.advance(samples.times, samples.records)
         routed = self._router.route(samples, batch.offsets, batch.turns, elapsed, covered)
@@ -305,7 +313,7 @@ class Partition:
             score_batch(keys, RoutedBatch(samples, routed, batch.sources), settings, output)
             return
         heard = Heard(batch, routed.entries, np.full(len(elapsed), -1), elapsed, latest, since, covered, changes)
-        listen = partial(self.silences.hear, heard, before, routed.retired, output.tally)
+        listen = partial(self.silences.hear, heard, before, routed.retired, output)
         score_batch(keys, RoutedBatch(samples, routed, batch.sources, heard.numbers), settings, output, listen)
         self._record_dropped_senders(self.silences, output)
 

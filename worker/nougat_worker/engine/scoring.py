@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nougat_worker.engine.events.encoding import Sources, alarm_event, score_events, value_objects
+from nougat_worker.detection.results import Ruling
+from nougat_worker.engine.events.encoding import Sources, alarm_event, is_awaited, score_events, value_objects
+from nougat_worker.engine.events.score_lines import format_time
 from nougat_worker.engine.keys.features import complete_rows
 from nougat_worker.engine.keys.groups import Group
 from nougat_worker.engine.keys.live import Keys
+from nougat_worker.engine.keys.names import split_name
 from nougat_worker.engine.keys.routing import Routed
-from nougat_worker.engine.output import Keyed, Output, Placed
+from nougat_worker.engine.output import Explained, Keyed, Output, Placed
 from nougat_worker.engine.settings import OutputSettings
 from nougat_worker.formats.samples import Samples
 
@@ -77,9 +80,16 @@ def _score_group(
 
     for alarm in result.alarms:
         row = rows.item(alarm.row)
+        if not is_awaited(keys, entries.item(alarm.row), alarm):
+            continue
         event = alarm_event(keys, entries.item(alarm.row), alarm, batch.sources.of(row))
         if tally.count_alarm(alarm, settings.routine):
             alarms.append((row, *event))
+    tally.rulings.update(ruling.rule for ruling in result.rulings)
+    if output.explained is not None:
+        output.explained += (
+            _explained(keys, entries.item(each.row), times.item(each.row), each) for each in result.rulings
+        )
     for notice in result.notices:
         tally.notices[notice.kind] += 1
         tally.explanations[notice.kind] = notice.message
@@ -97,6 +107,12 @@ def _score_group(
     objects = value_objects(keys, group, entries, values[due]) if settings.values else None
     numbers = result.samples[due], result.scores[due], result.thresholds[due]
     return rows, score_events(keys, rows, entries, times[due], numbers, batch.sources, objects)
+
+
+def _explained(keys: Keys, entry: int, time: int, ruling: Ruling) -> Explained:
+    key, series = split_name(keys.names[entry])
+    feature = series if ruling.feature is None else keys.group_of(entry).column_names(series)[ruling.feature]
+    return Explained(key, feature, format_time(time), ruling)
 
 
 def _in_row_order(parts: list[tuple[NDArray[np.int64], Keyed]]) -> Keyed:

@@ -85,6 +85,10 @@ class ProcessingSettings(Struct, frozen=True):
     def watches_silence(self) -> bool:
         return any(detector.silence for detector in (self.detector, *(rule.detector for rule in self.rules)))
 
+    @property
+    def remembers(self) -> bool:
+        return any(detector.remembers for detector in (self.detector, *(rule.detector for rule in self.rules)))
+
     def storable(self) -> "ProcessingSettings":
         return msgspec.structs.replace(self, input=self.input.storable())
 

@@ -92,6 +92,12 @@ SUMMED = (
         "nougat_routine_changes_total", "Changes that a key's memory knew as routine.", lambda s: s.totals.work.routine
     ),
     Spec(
+        "nougat_findings_total",
+        "Findings of the watchers, by the arbiter's rule that took each.",
+        lambda s: s.totals.work.rulings,
+        ("rule",),
+    ),
+    Spec(
         "nougat_alarms_cleared_total",
         "Alarms cleared.",
         lambda s: s.totals.work.cleared,

@@ -10,6 +10,7 @@ from typing import BinaryIO
 from msgspec.structs import replace
 
 from nougat_worker.cli.detect.plot import draw
+from nougat_worker.cli.detect.rulings import explanation
 from nougat_worker.cli.detect.summary import Summary
 from nougat_worker.cli.detect.traces import Recorder, thinned_scores, without_routine
 from nougat_worker.cli.file_input.opening import say_roles
@@ -31,7 +32,7 @@ from nougat_worker.formats.parsers import make_parser
 _ORIGIN = Origin("file", 0)
 
 
-def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Path | None) -> None:
+def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Path | None, explain: bool) -> None:
     _refuse_overwriting(source, scores, plot)
     wanted = replace(config.output, scores_every=config.output.scores_every or 1)
     output = (
@@ -40,7 +41,7 @@ def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Pat
     config = replace(config, input=source.settings, output=output)
     taken: list[OrderedBatch] = []
     partition = Partition(_ORIGIN, config.engine_settings(), on_batch=taken.append)
-    processing = partition.settings.processing
+    processing, partition.explains = partition.settings.processing, explain
     summary, excerpts = Summary(source, config), Excerpts()
     unseen = {name for _, name in named_features(config)}
     with ExitStack() as stack:
@@ -65,6 +66,9 @@ def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Pat
             if score_file:
                 events = done.scores.values
                 _write(score_file, thinned_scores(events, wanted.scores_every) if plot else events)
+            for each in done.explained or ():
+                reading.hide_bar()
+                say(explanation(each))
             if alarms := done.alarms.values if wanted.routine else without_routine(done.alarms.values):
                 reading.hide_bar()
                 _write(sys.stdout.buffer, alarms)

@@ -18,6 +18,9 @@ def detect(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw signals, scores and alarms here: PNG, SVG or PDF.")
     ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Say what became of each finding, and by which rule, on standard error.")
+    ] = False,
     encoding: Encoding = None,
     decimal: Decimal = None,
 ) -> None:
@@ -31,4 +34,4 @@ def detect(
     with open_file(file, settings, encoding, decimal) as source:
         from nougat_worker.cli.detect.backtest import detect_in
 
-        detect_in(source, settings, scores, plot)
+        detect_in(source, settings, scores, plot, explain)

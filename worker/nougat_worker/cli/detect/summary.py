@@ -118,7 +118,9 @@ class Summary:
         if not tally.scored and not tally.alarms + tally.silences:
             yield f"Result: too little data to tell whether anything changed. {advice}{self._losses()}"
             return
-        if warming:
+        if relearning := sum(each.relearning for each in census):
+            yield f"At the end, {counted(relearning, noun)} had no scores while learning a changed cycle anew."
+        if warming := warming - relearning:
             remaining = counted(live, noun) + " left at the end" * (live < total)
             yield f"There is too little data for {warming:,} of the {remaining}. {advice}"
         yield f"Result: {self._result(bool(warming))}.{self._losses()}"

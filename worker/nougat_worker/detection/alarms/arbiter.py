@@ -11,8 +11,9 @@ import numpy as np
 from nougat_worker.detection.alarms import history
 from nougat_worker.detection.alarms.following import Following
 from nougat_worker.detection.alarms.onset import split_of
-from nougat_worker.detection.alarms.reporter import Features, Outcome, Reporter, rounded
+from nougat_worker.detection.alarms.reporter import Features, Outcome, Reporter
 from nougat_worker.detection.alarms.rules import OpenAlarm, Rule, Scene, agreed_strength, rule_on
+from nougat_worker.detection.alarms.strength import rounded
 from nougat_worker.detection.alarms.tuning import GATHERING, ONSET
 from nougat_worker.detection.changes.episode import Episode
 from nougat_worker.detection.changes.watcher import findings_of

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.detection.alarms import sentences
-from nougat_worker.detection.alarms.reporter import Features, Outcome, rounded, severity_of
+from nougat_worker.detection.alarms.reporter import Features, Outcome
 from nougat_worker.detection.alarms.rules import Scene, rule_on
+from nougat_worker.detection.alarms.strength import rounded, severity_of
 from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.bursts.repeats import count_pace, count_values
 from nougat_worker.detection.bursts.watcher import slowest_gap

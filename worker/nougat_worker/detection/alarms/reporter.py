@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from nougat_worker.detection.alarms import sentences
 from nougat_worker.detection.alarms.onset import best_split
-from nougat_worker.detection.alarms.tuning import CRITICAL
+from nougat_worker.detection.alarms.strength import rounded, severity_of
 from nougat_worker.detection.changes.watcher import strength_of
 from nougat_worker.detection.explanation import explain
-from nougat_worker.detection.findings import BAR, STRONGEST, LongStay, NewRoughness
+from nougat_worker.detection.findings import BAR, LongStay, NewRoughness
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory.reports import FINDINGS
 from nougat_worker.detection.prepare.cycle import bins_of_rows
@@ -24,15 +24,6 @@ from nougat_worker.detection.state.rows import Split, copy_rows, sample_and_time
 
 Outcome = Literal["lasting", "transient", "unknown"]
 Features = tuple[FeatureChange, ...]
-
-
-def severity_of(strength: float) -> Literal["critical", "warning"]:
-    return "critical" if strength >= CRITICAL else "warning"
-
-
-def rounded(strength: float) -> float:
-    """To three digits, before the severity is taken from it."""
-    return float(f"{min(strength, STRONGEST):.3g}")
 
 
 class Reporter:

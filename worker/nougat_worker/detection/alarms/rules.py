@@ -23,7 +23,7 @@ from nougat_worker.detection.findings import (
     Spikes,
 )
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
-from nougat_worker.detection.memory.habits import depends_on_its_past, is_restless, one_count_of
+from nougat_worker.detection.memory.habits import depends_on_its_past, fine_count_of, is_restless, one_count_of
 from nougat_worker.detection.memory.plateaus import distance_from_known
 from nougat_worker.detection.prepare.preparation import undo_log
 from nougat_worker.detection.returns.coming_and_going import is_coming_back, is_going_on
@@ -188,6 +188,8 @@ def _is_repeated(change: Change, scene: Scene) -> bool:
     key, plan = scene.key, scene.plan
     if not plan.remembers or _is_at_a_new_level(change, scene):
         return False
+    if change.is_switch and abs(change.move) < plan.bar * fine_count_of(key, plan, change.feature):
+        return True
     return changes_like(key, plan, change.feature, change.is_switch) >= plan.routine_after - 0.5
 
 
@@ -203,8 +205,9 @@ RULES = (
     Rule("outvoted", "routine", {FeatureFinding: _is_outvoted}),
     Rule("everyday", "routine", {Change: _is_everyday}),
     Rule("repeated", "routine", {Change: _is_repeated, Burst: lambda burst, _: burst.is_repeat}),
-    Rule("shared_pause", "pending", {Silence: lambda silence, _: silence.is_shared}),
-    Rule("first_weekend", "pending", {Silence: lambda silence, _: silence.is_untried}),
+    Rule("lull", "pending", {Silence: lambda silence, _: silence.is_in_a_lull}),
+    Rule("first_weekend", "pending", {Silence: lambda silence, _: silence.is_first_weekend}),
+    Rule("others_slowed", "pending", {Silence: lambda silence, _: silence.have_others_slowed}),
     Rule("queued", "pending", {FeatureFinding: lambda _, scene: scene.open is not None}),
 )
 NEWS = Rule("news", "alarm", {})

@@ -2,6 +2,7 @@
 
 import math
 
+from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.tuning import (
     DEPENDENCE_ROWS,
     FINE,
@@ -61,7 +62,7 @@ def older_row(key: Key, plan: Plan) -> int:
 
 @inlined
 def width_of(key: Key, feature: int) -> float:
-    """Of the range of levels that the feature is known to have. This and the next two also run as plain Python."""
+    """Of the range of levels that the feature is known to have. This and the next three also run as plain Python."""
     return float(key.ranges.high[0, feature] - key.ranges.low[0, feature])
 
 
@@ -69,6 +70,13 @@ def width_of(key: Key, feature: int) -> float:
 def one_count_of(key: Key, plan: Plan, feature: int) -> float:
     """The step of a quantised feature, once taking it has become routine; else zero."""
     return float(key.habits.one_count[feature] * (key.habits.one_counts[feature] >= plan.routine_after))
+
+
+@inlined
+def fine_count_of(key: Key, plan: Plan, feature: int) -> float:
+    """The same, unless that step is a switch between a few modes."""
+    count = one_count_of(key, plan, feature)
+    return count if plan.kinds[feature] != CATEGORY and count < FINE * width_of(key, feature) else 0.0
 
 
 @inlined

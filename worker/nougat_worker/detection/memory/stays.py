@@ -9,11 +9,10 @@ import math
 from nougat_worker.detection.findings import BAR
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.gauges import report
-from nougat_worker.detection.memory.habits import one_count_of, width_of
+from nougat_worker.detection.memory.habits import fine_count_of
 from nougat_worker.detection.memory.tuning import (
     FAMILIAR,
     FEWEST_STAYS,
-    FINE,
     NEVER_STAYED,
     SHORTEST_CATEGORY,
     SHORTEST_DUTY,
@@ -56,9 +55,7 @@ def _stretch(key: Key, plan: Plan, stays: int) -> float:
 
 @compiled
 def _allow(key: Key, plan: Plan, feature: int, value: float, shortest: int) -> None:
-    own, count = key.stays, one_count_of(key, plan, feature)
-    is_fine = plan.kinds[feature] != CATEGORY and count < FINE * width_of(key, feature)
-    near = 1.5 * count if is_fine else 0.0
+    own, near = key.stays, BAR * fine_count_of(key, plan, feature)
     is_rest, least, most = False, own.longest[feature, 0], 0
     for at in range(RESTS):
         is_rest |= own.longest[feature, at] > 0 and abs(own.rests[feature, at] - value) <= near

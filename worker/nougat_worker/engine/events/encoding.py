@@ -18,6 +18,7 @@ from nougat_worker.engine.keys.names import split_name
 from nougat_worker.engine.output import Keyed, Origin
 
 _encode = msgspec.json.encode
+_LASTING_KEPT = 2 * results.RETURNS_AWAITED  # lasting bursts are among them, and await no return
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +33,15 @@ class Sources:
         return schema.Source(origin.topic, origin.partition, self.offsets.item(row))
 
 
+def is_awaited(keys: Keys, entry: int, alarm: results.Alarm) -> bool:
+    """False for a return whose alarm is not known to go on, as after an upgrade that found it ended already."""
+    if alarm.ends is None:
+        return True
+    if alarm.state == "cleared":
+        return entry in keys.alarm_ids
+    return any(sample == alarm.ends for sample, _, _ in keys.lasting.get(entry, ()))
+
+
 def alarm_event(keys: Keys, entry: int, alarm: results.Alarm, source: schema.Source) -> tuple[bytes, bytes]:
     """The record key and the event. Keeps the key's open alarm id, so replay must call it too."""
     key, series = split_name(keys.names[entry])
@@ -41,12 +51,13 @@ def alarm_event(keys: Keys, entry: int, alarm: results.Alarm, source: schema.Sou
     else:
         alarm_id = keys.alarm_ids.pop(entry)
     group, lasting = keys.group_of(entry), keys.lasting.get(entry, ())
-    has_left = alarm.outcome == "lasting" and alarm.severity != "routine" and alarm.ends is None
+    has_left = alarm.outcome in ("lasting", "unknown") and alarm.severity != "routine" and alarm.ends is None
     if has_left and group.bank.settings.remembers:
-        keys.lasting[entry] = (*lasting, (alarm.id, alarm_id, alarm.time))[-results.RETURNS_AWAITED :]
+        keys.lasting[entry] = (*lasting, (alarm.id, alarm_id, alarm.time))[-_LASTING_KEPT:]
     elif alarm.outcome == "lasting" and alarm.ends is not None:
         keys.lasting[entry] = tuple(each for each in lasting if each[0] != alarm.ends)
     names, labels = group.column_names(series), list(keys.labels[entry])
+    has_means = group.bank.settings.remembers
     event = schema.Alarm(
         id=alarm_id,
         state=alarm.state,
@@ -58,7 +69,11 @@ def alarm_event(keys: Keys, entry: int, alarm: results.Alarm, source: schema.Sou
         threshold=alarm.threshold,
         change=schema.Change(alarm.change_sample, format_time(alarm.change_time)),
         features=[
-            schema.Feature(names[each.index], each.share, _summary(each.before, labels), _summary(each.after, labels))
+            schema.Feature(
+                names[each.index],
+                each.share,
+                *(_summary(side, labels, has_means) for side in (each.before, each.after)),
+            )
             for each in alarm.features
         ],
         peak=UNSET if alarm.peak is None else alarm.peak,
@@ -67,6 +82,7 @@ def alarm_event(keys: Keys, entry: int, alarm: results.Alarm, source: schema.Sou
         kind=alarm.kind,
         severity=alarm.severity,
         summary=alarm.wording.filled(names[alarm.wording.feature], label_of(alarm.wording.code, labels)),
+        strength=alarm.strength,
         ends=next((left for sample, left, _ in lasting if sample == alarm.ends), UNSET),
     )
     return key.encode(), _encode(event)
@@ -119,9 +135,11 @@ def _source_text(origin: Origin) -> bytes:
     return b',"source":%b,"offset":' % _encode(origin._asdict())[:-1]
 
 
-def _summary(summary: results.NumberSummary | results.CategorySummary, labels: list[str]) -> schema.Summary:
+def _summary(
+    summary: results.NumberSummary | results.CategorySummary, labels: list[str], has_mean: bool
+) -> schema.Summary:
     if isinstance(summary, results.NumberSummary):
-        return schema.Summary(median=summary.median, spread=summary.spread)
+        return schema.Summary(median=summary.median, spread=summary.spread, mean=summary.mean if has_mean else UNSET)
     mix: dict[str, float] = {}
     for code, share in summary.shares:
         label = label_of(code, labels)

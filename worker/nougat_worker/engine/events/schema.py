@@ -45,6 +45,10 @@ class Summary(Struct, frozen=True, kw_only=True):
 
     median: float | UnsetType = UNSET
     spread: float | UnsetType = UNSET
+    mean: (
+        Annotated[float, Meta(description="With the memory: for a flag its share, and for a count its rate.")]
+        | UnsetType
+    ) = UNSET
     mix: Annotated[dict[str, float], Meta(description="The share of each value that matters.")] | UnsetType = UNSET
 
 
@@ -76,13 +80,24 @@ class Alarm(Struct, frozen=True, kw_only=True):
     kind: Annotated[
         Literal["change", "extreme", "burst", "silence"],
         Meta(
-            description="`change`: the two windows differ. `extreme`: beyond all that the key has done. "
+            description="`change`: the two windows differ. "
+            "`extreme`: a level, shape, spike or stay that is new for the key. "
             "`burst`: far busier than ever, or a run of samples unlike the earlier ones. "
             "`silence`: the key has stopped sending."
         ),
     ] = "change"
     severity: Literal["critical", "warning", "routine"] = "warning"
     summary: Annotated[str, Meta(description="One sentence for a person, in the input's units.")] = ""
+    strength: (
+        Annotated[
+            float,
+            Meta(
+                description="How many times as far out this is as the key's own usual worst, from 1 to 100. "
+                "When cleared: its highest. From 5 the severity is `critical`."
+            ),
+        ]
+        | UnsetType
+    ) = UNSET
     ends: Annotated[str, Meta(description="On a return to how things were: the id of the alarm that left.")] | (
         UnsetType
     ) = UNSET

@@ -5,6 +5,9 @@ import hashlib
 import msgspec
 from msgspec import UNSET
 
+from nougat_worker.detection.alarms.strength import rounded, severity_of
+from nougat_worker.detection.alarms.tuning import PAST_A_LIMIT
+from nougat_worker.detection.findings import BAR
 from nougat_worker.engine.events import schema
 from nougat_worker.engine.events.score_lines import format_time
 from nougat_worker.engine.silence.watch import Watch
@@ -34,6 +37,21 @@ def cleared(watch: Watch, slot: int, key: str, source: schema.Source, returns_wi
     return msgspec.structs.replace(event, outcome="transient", summary=summary, sample=max(event.sample, returns_with))
 
 
+def strength_of(watch: Watch, slot: int) -> float:
+    """It grows with the silence. A duration that the operator has given is a limit, so passing it is critical."""
+    rows = watch.tables.rows
+    is_given = watch.alarms[slot][1] if slot in watch.alarms else rows["rule"].item(slot) > 0
+    heard = rows["heard"].item(slot)
+    overdue = (watch.tables.head["now"].item(0) - heard) / max(rows["due"].item(slot) - heard, 1)
+    return rounded((PAST_A_LIMIT if is_given else BAR) * max(overdue, 1.0))
+
+
+def time_of(watch: Watch, slot: int) -> str | None:
+    """Now, by the key's own clock."""
+    rows = watch.tables.rows
+    return _time(rows["heard_time"].item(slot) + watch.tables.head["now"].item(0) - rows["heard"].item(slot))
+
+
 def _event(watch: Watch, slot: int, key: str, source: schema.Source) -> schema.Alarm:
     heard, heard_time, sample, due = (watch.tables.rows[name].item(slot) for name in _TOLD)
     alarm_id, is_given = watch.alarms[slot]
@@ -48,14 +66,15 @@ def _event(watch: Watch, slot: int, key: str, source: schema.Source) -> schema.A
         key=key,
         series=UNSET,
         sample=sample,
-        time=_time(heard_time + length),
+        time=time_of(watch, slot),
         score=seconds,
         threshold=allowed,
         change=schema.Change(sample, _time(heard_time)),
         features=[],
         source=source,
         kind="silence",
-        severity="critical" if is_given else "warning",
+        severity=severity_of(strength := strength_of(watch, slot)),
+        strength=strength,
         summary=f"no sample for {spell_duration(seconds)}; {limit}",
     )
 

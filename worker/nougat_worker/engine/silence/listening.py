@@ -80,24 +80,32 @@ def first_overdue(tables: Tables) -> int:
 
 
 @compiler.entry
-def falls_silent(tables: Tables, slot: int) -> bool:
-    """Whether this overdue key is now silent. If not, it has been given more time."""
-    head, key = tables.head[0], tables.rows[slot]
+def excuses_of(tables: Tables, slot: int) -> tuple[int, int, int]:
+    """When this overdue key would be due after a lull, after its first weekend, and with the others slowed.
+
+    Each is -1 where that has not happened.
+    """
+    head, key, after_lull = tables.head[0], tables.rows[slot], -1
     lulls, excuses = (_LULLS_IN_LEARNED_WAIT, _MOST_EXCUSES) if key.rule == LEARNED else (_LULLS_IN_GIVEN_WAIT, 1)
     since = max(key.heard, key.excused_until)
     if key.excuses < excuses and head.lull_end > since and lulls * head.lull > key.due - since:
         resumed = key.heard_time + head.lull_end - key.heard
         afresh = head.lull_end + _wait(tables, key, _usual_gap(tables, key, resumed))
-        key.due = max(key.due, min(key.due + head.lull, afresh))
-        key.excuses, key.excused_until = key.excuses + 1, head.lull_end
-    if key.due < head.now and key.rule == LEARNED and math.isfinite(key.usual) and not _knows_its_week(tables, key):
-        key.due += wait_for_monday(key, tables.zone)
-        more = wait_for_the_others(head, key)
-        if more and key.due < head.now:
-            key.due = head.now + more
-    key.silent = key.due < head.now
+        after_lull = max(key.due, min(key.due + head.lull, afresh))
+    if key.rule != LEARNED or not math.isfinite(key.usual) or _knows_its_week(tables, key):
+        return after_lull, -1, -1
+    weekend, more = wait_for_monday(key, tables.zone), wait_for_the_others(head, key)
+    return after_lull, key.due + weekend if weekend else -1, head.now + more if more else -1
+
+
+@compiler.entry
+def put_off(tables: Tables, slot: int, due: int, is_for_a_lull: bool) -> None:
+    """With a `due` of -1, the key falls silent instead."""
+    key = tables.rows[slot]
+    if is_for_a_lull:
+        key.excuses, key.excused_until = key.excuses + 1, tables.head[0].lull_end
+    key.due, key.silent = max(key.due, due), due < 0
     _requeue(tables, slot)
-    return bool(key.silent)
 
 
 @compiler.entry

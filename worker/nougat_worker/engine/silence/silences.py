@@ -10,12 +10,15 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from nougat_worker.detection.alarms.rules import rule_on
+from nougat_worker.detection.findings import Silence
+from nougat_worker.detection.results import Ruling
 from nougat_worker.detection.settings import DetectorSettings
 from nougat_worker.engine.events.schema import Alarm, Source
 from nougat_worker.engine.keys.live import Keys
 from nougat_worker.engine.keys.names import Sender
 from nougat_worker.engine.keys.routing import Retirement
-from nougat_worker.engine.output import Placed, Tally
+from nougat_worker.engine.output import Explained, Output, Placed, Tally
 from nougat_worker.engine.settings import ProcessingSettings
 from nougat_worker.engine.silence import events, listening
 from nougat_worker.engine.silence.owners import Detectors, Heard, Owners, Senders
@@ -24,6 +27,7 @@ from nougat_worker.engine.silence.watch import Watch
 from nougat_worker.engine.state.records import Drop, SenderSnapshot
 
 Column = NDArray[np.int64]
+_EXCUSES = ("lull", "first_weekend", "others_slowed")  # the rules that put a silence off, as `excuses_of` gives them
 
 
 class Silences:
@@ -34,9 +38,9 @@ class Silences:
         self._senders = Senders(keys) if processing.input.separately else None
         self._owners: Owners = Detectors(keys) if self._senders is None else self._senders
 
-    def hear(self, heard: Heard, before: int, retired: Sequence[Retirement], tally: Tally) -> list[Placed]:
+    def hear(self, heard: Heard, before: int, retired: Sequence[Retirement], output: Output) -> list[Placed]:
         """`before` is the clock before the batch. Call it before the retired entries are released."""
-        batch, placed, start = heard.batch, [], 0
+        batch, tally, placed, start = heard.batch, output.tally, [], 0
         self.watch.tables.head["now"] = before
         slots, numbers = np.full((2, len(heard.entries)), -1)
         for entry, row, cause in [*retired, (-1, len(slots) - 1, "")]:
@@ -44,7 +48,7 @@ class Silences:
             if start < stop:
                 self._owners.place(heard, range(start, stop), slots, numbers)
                 self.watch.make_room(len(self._owners))
-                for place, event in self._listen(heard, range(start, stop), slots, numbers):
+                for place, event in self._listen(heard, range(start, stop), slots, numbers, output):
                     placed.append((place, *_published(event, tally)))
                 start = stop
             if cause and (slot := self._owners.slot_that_ends_with(entry)) is not None:
@@ -98,7 +102,9 @@ class Silences:
     def is_live(self, sender: Sender) -> bool:
         return self._senders is not None and sender.key in self._senders.last
 
-    def _listen(self, heard: Heard, rows: range, slots: Column, numbers: Column) -> Iterator[tuple[float, Alarm]]:
+    def _listen(
+        self, heard: Heard, rows: range, slots: Column, numbers: Column, output: Output
+    ) -> Iterator[tuple[float, Alarm]]:
         watch, row = self.watch, rows.start
         columns = slots, numbers, heard.batch.samples.records, heard.elapsed, heard.latest
         while True:
@@ -107,7 +113,7 @@ class Silences:
                 return
             slot = slots.item(row)
             if why == listening.FELL_DUE:
-                for event in self._raise_due(heard, heard.batch.sources.of(row)):
+                for event in self._raise_due(heard, heard.batch.sources.of(row), output):
                     yield row + 0.25, event
                 row += 1
             elif why == listening.HAS_NO_RULE:
@@ -118,15 +124,29 @@ class Silences:
                 source = heard.batch.sources.of(row)
                 yield row - 0.25, events.cleared(watch, slot, self._owners.key_of(slot), source, numbers.item(row))
 
-    def _raise_due(self, heard: Heard, source: Source) -> list[Alarm]:
+    def _raise_due(self, heard: Heard, source: Source, output: Output) -> list[Alarm]:
         """By key, since slots differ after a restore."""
         watch, alarms = self.watch, []
         while (slot := listening.first_overdue(watch.tables)) >= 0:
             self._set_rule(slot)
             self._owners.mark_unsaved(slot, heard.changes, heard.since)
-            if listening.falls_silent(watch.tables, slot):
+            if self._falls_silent(slot, output):
                 alarms.append(events.raised(watch, slot, self._owners.key_of(slot), source))
         return sorted(alarms, key=lambda alarm: alarm.key)
+
+    def _falls_silent(self, slot: int, output: Output) -> bool:
+        """Of an overdue key. If not, the arbiter has given it more time."""
+        dues = dict(zip(_EXCUSES, listening.excuses_of(self.watch.tables, slot), strict=True))
+        finding = Silence(events.strength_of(self.watch, slot), *(due >= 0 for due in dues.values()))
+        rule, sample = rule_on(finding), self.watch.tables.rows["sample"].item(slot)
+        ruling = Ruling(-1, sample, finding.kind, None, finding.strength, rule.name, rule.outcome)
+        output.tally.rulings[rule.name] += 1
+        if output.explained is not None:
+            output.explained.append(
+                Explained(self._owners.key_of(slot), None, events.time_of(self.watch, slot), ruling)
+            )
+        listening.put_off(self.watch.tables, slot, dues.get(rule.name, -1), rule.name == "lull")
+        return rule.outcome == "alarm"
 
     def _set_rule(self, slot: int) -> None:
         self.watch.set_rule(slot, _settings_of(self._processing, self._owners.key_of(slot)))

@@ -14,6 +14,8 @@ from nougat_worker.errors import DamagedStateError, StateError
 
 _SOUND_CRC = 0x2144DF1C  # of any bytes that end with the CRC-32 of the rest
 
+_LATER_DETECTOR_SETTINGS = ("spikes",)
+
 _Stored = TypeVar("_Stored")
 
 _KEY_STATE = msgspec.msgpack.Decoder(Snapshot | SenderSnapshot | Drop)
@@ -24,7 +26,7 @@ _SETTINGS = msgspec.json.Decoder(ProcessingSettings)
 def encode(record: Snapshot | SenderSnapshot | Drop | Progress | ProcessingSettings, version: int) -> bytes:
     """The version byte, the body, and the CRC-32 of both. A snapshot must have been taken for this version."""
     if isinstance(record, ProcessingSettings):
-        body = settings1.encode(record) if version == 1 else msgspec.json.encode(record.storable())
+        body = settings1.encode(record) if version == 1 else _encode_settings(record)
     elif version == 1:
         assert not isinstance(record, SenderSnapshot)  # `silence` needs format 2
         body = records1.encode(record)
@@ -32,6 +34,16 @@ def encode(record: Snapshot | SenderSnapshot | Drop | Progress | ProcessingSetti
         body = msgspec.msgpack.encode(record)
     head = bytes([version])
     return b"".join((head, body, crc32(body, crc32(head)).to_bytes(4, "little")))
+
+
+def _encode_settings(settings: ProcessingSettings) -> bytes:
+    """A worker refuses a setting that it does not know, so those that came after format 2 are left out while off."""
+    plain = msgspec.to_builtins(settings.storable())
+    for detector in (plain["detector"], *(rule["detector"] for rule in plain["rules"])):
+        for name in _LATER_DETECTOR_SETTINGS:
+            if not detector[name]:
+                del detector[name]
+    return msgspec.json.encode(plain)
 
 
 def version_of(data: bytes) -> int:

@@ -63,6 +63,7 @@ class Progress(Struct, frozen=True, omit_defaults=True, tag=2):
     order: OrderPoint | None = None  # from where to read again the samples that were held at the floor
     drained: bool = False  # all that was held at `replay_end` has been scored, and some of its keys are unsaved
     pulse: Pulse | None = None  # at the floor, with `silence`
+    rules: int = 0  # the version of the rules under which the records since the floor were published
 
 
 def encode_name(name: StateName) -> bytes:

@@ -7,18 +7,20 @@ from typing import NamedTuple
 
 import msgspec
 
+from nougat_worker.detection.results import RULES_VERSION
 from nougat_worker.engine.keys.live import KEYS_AT_ONCE
 from nougat_worker.engine.keys.names import KeyName, Sender, StateName
 from nougat_worker.engine.keys.routing import Covered
 from nougat_worker.engine.order.clock import ClockState
 from nougat_worker.engine.order.stages import Stage
 from nougat_worker.engine.order.state import OrderPoint, OrderState
-from nougat_worker.engine.output import Origin
+from nougat_worker.engine.output import Origin, Output
 from nougat_worker.engine.partition import Partition
 from nougat_worker.engine.settings import EngineSettings, StateSettings
 from nougat_worker.engine.state import codec
 from nougat_worker.engine.state.changes import ReplayPoint
 from nougat_worker.engine.state.latest import LatestRecords
+from nougat_worker.engine.state.reconciling import Reconciliation
 from nougat_worker.engine.state.records import (
     PROGRESS_KEY,
     SETTINGS_KEY,
@@ -38,6 +40,7 @@ IRREGULARITY_KINDS = (
     "offset_expired",
     "offset_moved",
     "partitions_added",
+    "rules_changed",
     "secret_changed",
 )
 _RESET = "stop the group and run `nougat-worker state reset --all`"
@@ -104,7 +107,10 @@ def check_not_moved_back(origin: Origin, committed: int, progress: Progress) -> 
 
 
 class Recovery:
-    """In order: `load` to its end, `replay` the records from `replay_from` up to `replay_end`, then `finish`."""
+    """In order: `load` to its end, `replay` the records from `replay_from` up to `replay_end`, then `finish`.
+
+    If it has a `reconciliation`, show that what was published, and then publish the `corrections`.
+    """
 
     def __init__(
         self,
@@ -161,6 +167,11 @@ class Recovery:
         self.partition.settings_are_stored = unchanged is not None and stored_format == old_settings.state.format
         self.changes_settings = unchanged is False or self.partition.keeps_order != stage.keeps_order(settings)
         self._must_rewrite = stored_format > settings.state.format
+        self.reconciliation: Reconciliation | None = None
+        is_replayed = self.replay_from < self.replay_end or self._has_drained
+        if progress.rules != RULES_VERSION and is_replayed and old_settings.processing.remembers:
+            self.reconciliation = Reconciliation(origin, self.partition.keys, stage is Stage.REKEYED)
+            self.partition.rules = progress.rules
 
     def load(self) -> Iterator[None]:
         """Opens the snapshots, pausing after every few."""
@@ -179,17 +190,33 @@ class Recovery:
             self.partition.refill(held)
             self._refill = range(held[-1].offset() + 1, self._refill.stop)
         if wanted := [record for record in records if self.partition.position <= record.offset() < self.replay_end]:
-            self.partition.replay(wanted, self._covered)
+            self._note_replayed(self.partition.replay(wanted, self._covered))
 
     def finish(self) -> Partition:
         self.partition.advance_to(self.replay_end)
         if self._has_drained:
-            self.partition.drain(self._covered)
+            self._note_replayed(self.partition.drain(self._covered))
         self.partition.save_again(self._outdated)
         if self._resume_at > self.replay_end:
             self.partition.skip(self.replay_end, self._resume_at)
             self.changes_settings |= bool(self.partition.held)  # that is when a partition drains
         return self.partition
+
+    @property
+    def replayed_keys(self) -> list[KeyName]:
+        """After `finish`."""
+        return [name for name in self.partition.changes.unsaved if not isinstance(name, Sender)]
+
+    def corrections(self) -> Output:
+        return self.reconciliation.corrections(self.replayed_keys) if self.reconciliation else Output()
+
+    def note_unreadable_alarms(self, topic: str) -> None:
+        message = (
+            f"The last records of {self._origin} were processed under an earlier release's rules, and this user may "
+            f"not read {topic} to see what that published. An alarm from those records may come twice or never "
+            "clear. Before an upgrade, stop the workers cleanly or give them Read on that topic."
+        )
+        self.irregularities.append(Irregularity("rules_changed", message))
 
     @property
     def must_settle(self) -> bool:
@@ -198,7 +225,12 @@ class Recovery:
         That is when this restore could not be repeated later, or not by every release that may be in the group.
         """
         is_irregular = bool(self.irregularities) or self._resume_at > self.replay_end or self._has_drained
+        is_irregular |= self.reconciliation is not None
         return self._is_new or self.changes_settings or is_irregular or self._must_rewrite or bool(self._outdated)
+
+    def _note_replayed(self, output: Output) -> None:
+        if self.reconciliation:
+            self.reconciliation.take_replayed(output)
 
     def _open(self, records: dict[bytes, bytes]) -> list[tuple[int, bytes]]:
         """Gives the offset and the record key of each that is to get a tombstone."""
@@ -225,6 +257,8 @@ class Recovery:
             faults[record_keys[name]] = fault
             del snapshots[name]
         self._covered.update((name, (snapshot.offset, snapshot.turn)) for name, snapshot in snapshots.items())
+        if self.reconciliation:
+            self.reconciliation.note_saved(snapshots)
         if self.partition.settings.state.format == 1:
             keys = self.partition.keys
             self._outdated += [

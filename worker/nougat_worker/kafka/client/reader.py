@@ -30,7 +30,10 @@ class Chunk:
 
 
 class Reader:
-    def __init__(self, clients: Clients) -> None:
+    def __init__(self, clients: Clients, optional: str | None = None) -> None:
+        """A refusal to read the topic `optional` is no error, and is noted in `denied`."""
+        self.denied: set[str] = set()
+        self._optional = optional
         self._consumer = clients.reader()
         self._reading: set[Origin] = set()
         self._throttle = Throttle(60)
@@ -77,6 +80,9 @@ class Reader:
 
     def _attend(self, message: Message, origin: Origin, chunk: Chunk) -> None:
         error = cast("KafkaError", message.error())
+        if origin.topic == self._optional and error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            self.denied.add(origin.topic)
+            return
         refuse_if_denied(error, f"read {origin.topic or 'as this group'}")
         if error.code() == KafkaError._PARTITION_EOF:
             chunk.reached = max(chunk.reached, message.offset() or 0)

@@ -149,6 +149,8 @@ class Assignment:
         if known < restored.partitions and not any(each.kind == "partitions_added" for each in irregularities):
             irregularities = [*irregularities, partitions_added(origin.topic, known, restored.partitions)]
         self.tasks[origin] = Task(restored, self._settings, time.monotonic())
+        if restored.corrections.alarms:
+            self._outbox.send(origin, restored.corrections)
         if not restored.must_settle:
             self._start_reading(origin)
         self.totals.restores += 1

@@ -4,13 +4,14 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from confluent_kafka import OFFSET_BEGINNING
+from confluent_kafka import OFFSET_BEGINNING, murmur2
 
 from nougat_worker.config.topic_names import TopicNames
+from nougat_worker.engine.keys.names import split_name
 from nougat_worker.engine.order.stages import Stage
-from nougat_worker.engine.output import Origin
+from nougat_worker.engine.output import Origin, Output
 from nougat_worker.engine.partition import Partition
 from nougat_worker.engine.state.latest import LatestRecords
 from nougat_worker.engine.state.recovery import Irregularity, Offsets, Recovery, first_partitions_in
@@ -27,6 +28,7 @@ _SLICE_SECONDS = 0.02
 _RECORDS_AT_ONCE = 2000
 _SNAPSHOTS_AT_ONCE = 50  # few enough that their memory is used again, and not faulted in anew
 _COMMAND_PATIENCE_SECONDS = 60
+_ALARMS_READ = 100_000  # offsets of each partition, from its end; a replay spans one `checkpoint.every`
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +40,7 @@ class Restored:
     irregularities: list[Irregularity]
     must_settle: bool
     changes_settings: bool
+    corrections: Output = field(default_factory=Output)  # to publish before anything else
 
 
 class _OvertakenError(Exception):
@@ -50,7 +53,7 @@ class Restorer:
         self.records_read: Counter[str] = Counter()  # by phase
         self.offsets = GroupOffsets(clients, lookups)
         self._clients = clients
-        self._reader = Reader(clients)
+        self._reader = Reader(clients, optional=names.alarms)
         self._lookups = lookups
         self._names = names
         self._settings = clients.config.engine_settings()
@@ -186,6 +189,7 @@ class Restorer:
         if recovery.replay_from < recovery.replay_end:
             yield from self._read(origin, origin, recovery.replay_from, recovery.replay_end, recovery.replay)
         partition = recovery.finish()
+        yield from self._read_published(origin, recovery)
         if committed is None and not partition.keys:
             log.info("Starting %s at offset %d, with no stored state.", origin, partition.position)
         else:
@@ -194,7 +198,32 @@ class Restorer:
                 *(origin, partition.position, time.monotonic() - began),
                 *(len(partition.keys), recovery.replay_end - recovery.replay_from),
             )
-        return Restored(partition, partitions, recovery.irregularities, recovery.must_settle, recovery.changes_settings)
+        return Restored(
+            partition,
+            partitions,
+            recovery.irregularities,
+            recovery.must_settle,
+            recovery.changes_settings,
+            recovery.corrections(),
+        )
+
+    def _read_published(self, origin: Origin, recovery: Recovery) -> Waiting[None]:
+        """The latest alarms of the replayed keys, if the rules have changed since those were published."""
+        if recovery.reconciliation is None:
+            return
+        topic, lookups, take = self._names.alarms, self._lookups, recovery.reconciliation.take_published
+        keys = {split_name(name)[0].encode() for name in recovery.replayed_keys}
+        partitions = yield from lookups.partitions(topic)
+        for source in sorted({Origin(topic, murmur2(key, partitions)) for key in keys}):
+            earliest, end = yield from together(lookups.earliest(source), lookups.high_watermark(source))
+            if earliest < end:
+                start = max(earliest, end - _ALARMS_READ)
+                yield from self._read(
+                    origin, source, start, end, lambda records: take(each for each in records if each.key() in keys)
+                )
+            if topic in self._reader.denied:
+                recovery.note_unreadable_alarms(topic)
+                return
 
     def _in_slices(self, work: Iterator[None]) -> Waiting[None]:
         until = time.monotonic() + _SLICE_SECONDS / len(self._restores)
@@ -213,7 +242,7 @@ class Restorer:
         self._inbox[source] = None
         reached, moved_at = max(start, 0), time.monotonic()
         try:
-            while reached < end:
+            while reached < end and source.topic not in self._reader.denied:
                 self.remaining[restoring] = end - reached
                 yield
                 if chunk := self._inbox[source]:

@@ -67,7 +67,7 @@ class StateStore:
                     continue
                 for irregularity in restored.irregularities:
                     log.warning(irregularity.message)
-                outputs = [partition.forget(names)]
+                outputs = [restored.corrections, partition.forget(names)]
                 while outputs or partition.changes.unsaved:
                     outputs.append(partition.checkpoint(sys.maxsize, 0, self._config.checkpoint.max_bytes))
                     write(origin, [*outputs, partition.progress(restored.partitions)], partition.position)
@@ -83,8 +83,11 @@ class StateStore:
                 records = self._restorer.read_state_now(origin)
                 output, offset = Output(), wait_for(self._restorer.offsets.committed(origin))
                 try:
-                    partition = self._restorer.restore_now(origin).partition
+                    restored = self._restorer.restore_now(origin)
+                    partition = restored.partition
                     output, offset = partition.drain(), partition.position
+                    restored.corrections.alarms.extend(output.alarms)
+                    output.alarms = restored.corrections.alarms
                     forgotten += len(partition.keys)
                     output.alarms.extend(partition.forget(partition.keys.entries).alarms)
                 except StateError:
