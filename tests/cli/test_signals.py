@@ -38,7 +38,7 @@ def test_min_change_leaves_the_one_large_step(setting):
 
 
 def test_by_default_small_steps_soon_become_routine():
-    samples = [alarm["sample"] for alarm in raised(detect(signals.small_steps()))]
+    samples = [alarm["sample"] for alarm in raised(detect(signals.small_steps())) if "ends" not in alarm]
     assert any(5000 <= sample < 5064 for sample in samples)
     assert [sample for sample in samples if 3000 <= sample < 5000] == []
 

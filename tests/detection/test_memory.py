@@ -1,12 +1,14 @@
 """What a key has never done is an alarm, and what it keeps doing is routine. Claims are rates over seeds."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from benchmarks.detection import harder, real, scenarios
-from benchmarks.detection.running import false_alarms, raised
+from benchmarks.detection.running import calls, false_alarms, raised
 from nougat_worker import Detector, detect
-from tests.detection.signals import W, finds_exactly, levels, noise, public_data, raised_at
+from tests.detection.signals import W, levels, noise, public_data, raised_at
 
 SEEDS = range(10)
 ORBIT, LIFE = 190, 6000
@@ -26,6 +28,11 @@ def plain(seed, length=LIFE + 1500):
 
 def late(scored, start=LIFE // 2):
     return [alarm for alarm in raised(scored) if alarm.sample >= start]
+
+
+def is_one_fault(alarms):
+    """One alarm, or also those that took its place as it grew several times stronger."""
+    return bool(alarms) and all(later.strength >= 4 * earlier.strength for earlier, later in pairwise(alarms))
 
 
 def planted(values, fault):
@@ -49,7 +56,7 @@ def planted(values, fault):
 def test_what_has_never_happened_is_one_alarm(signal, fault):
     within = {"ramp": 600, "frozen": 2 * W}.get(fault, W)
     runs = [late(detect(planted(signal(seed), fault))) for seed in SEEDS]
-    assert sum(len(run) == 1 and 0 <= run[0].sample - LIFE < within for run in runs) >= 8
+    assert sum(is_one_fault(run) and 0 <= run[0].sample - LIFE < within for run in runs) >= 8
 
 
 @pytest.mark.parametrize("signal", [eclipses, swell, plain])
@@ -58,16 +65,16 @@ def test_one_odd_sample_is_no_alarm(signal):
     for seed in SEEDS:
         values = signal(seed)
         values[LIFE + 37 * seed] = 1e6
-        quiet += late(detect(values)) == []
-    assert quiet >= 9
+        quiet += not any(0 <= at - LIFE - 37 * seed < 4 * W for at in raised_at(detect(values)))
+    assert quiet == len(SEEDS)
 
 
 def test_two_odd_samples_close_together_are_one_alarm():
     values = swell(0)
     values[[LIFE, LIFE + 20]] = 9, 8
     (alarm,) = late(detect(values))
-    assert (alarm.sample, alarm.kind) == (LIFE + 20, "extreme")
-    assert "spiked twice" in alarm.summary
+    assert (alarm.change_sample, alarm.kind) == (LIFE + 20, "extreme")
+    assert alarm.summary.endswith("to 8, and came back; it is the second such sample")
 
 
 def test_a_plateau_that_sags_is_at_a_level_that_the_key_has_not_seen():
@@ -92,7 +99,7 @@ def test_an_extreme_says_what_happened_and_its_return_ends_it():
     left, cleared, back, _ = detect(values, features=["bus_current"]).alarms
     assert (left.kind, left.severity, left.ends, cleared.outcome) == ("extreme", "critical", None, "lasting")
     assert left.summary.startswith("bus_current fell from 1")
-    assert "its lowest before was 11.6" in left.summary
+    assert "its usual lowest is 11.8" in left.summary
     assert (left.change_sample, cleared.change_sample, cleared.id) == (3000, 3000, left.id)
     assert (back.change_sample, back.severity, back.ends) == (4000, "warning", left.id)
 
@@ -151,7 +158,7 @@ def test_the_memory_changes_no_score():
     with_it, without = detect(values), detect(values, memory=False)
     np.testing.assert_array_equal(with_it.scores, without.scores)
     assert {alarm.kind for alarm in without.alarms} <= {"change"}
-    assert finds_exactly(with_it, [LIFE])
+    assert [alarm.change_sample for alarm in calls(with_it)] == [LIFE]
 
 
 def test_a_routine_change_that_is_open_when_the_memory_goes_is_raised_anew():
@@ -167,13 +174,16 @@ def test_a_routine_change_that_is_open_when_the_memory_goes_is_raised_anew():
     ]
 
 
-def test_the_memory_has_a_fixed_size_of_under_4_kb_a_feature():
-    def size(features, **settings):
-        detector = Detector(features, **settings)
-        detector.update(noise(0, 1000, features))
-        return detector.describe()["state_bytes"]
+def test_the_memory_has_a_fixed_size_and_only_a_signal_with_shapes_pays_for_them():
+    def size(values, **settings):
+        detector = Detector(9, **settings)
+        detector.update(values)
+        return detector.describe()["state_bytes"] / 9
 
-    assert 0 < (size(9) - size(9, memory=False)) / 9 < 4096
+    values = noise(0, 3000, 9)
+    bare, plain = size(values, memory=False), size(values)
+    assert 0 < plain - bare < 3712
+    assert plain < size(values.cumsum(axis=0)) == size(values, spikes=True) < bare + 3712 + 5120
 
 
 def test_a_real_bus_current_that_collapses_is_an_alarm():

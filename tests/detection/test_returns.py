@@ -98,11 +98,12 @@ def test_a_leap_that_dwarfs_a_warning_takes_its_place():
     assert alarms[-1].change_sample == leap
 
 
-def test_a_critical_alarm_is_not_cut_short_when_its_fault_worsens():
+@pytest.mark.parametrize(("more", "outcomes"), [(12, [None, "lasting"]), (1000, [None, "unknown", None, "lasting"])])
+def test_a_critical_alarm_gives_way_only_to_one_that_is_several_times_stronger(more, outcomes):
     values = noise(0, 3000)
     values[2000:] += 12
-    values[2030:] += 1000
-    assert [each.outcome for each in detect(values).alarms if each.severity == "critical"] == [None, "lasting"]
+    values[2030:] += more
+    assert [each.outcome for each in detect(values).alarms if each.severity == "critical"] == outcomes
 
 
 def test_a_fault_that_began_under_another_features_alarm_is_told_afterwards():
@@ -147,7 +148,7 @@ def test_a_duty_cycle_that_sticks_is_held_against_its_own_stays():
     lengths[50, 1] = 30
     (alarm,) = late(detect(np.repeat(np.tile([0.0, 1.0], 60), lengths.ravel())), 20 * W)
     assert alarm.change_sample == lengths.ravel()[:101].sum()
-    assert alarm.summary.endswith("before, 15 at most")
+    assert alarm.summary.endswith("its usual longest is 15")
 
 
 def test_finer_steps_of_a_staircase_are_no_news():

@@ -49,7 +49,8 @@ def test_writing_out_a_default_or_leaving_it_out_again_changes_no_event(name, ve
     for before, after in ((PLAIN, spelled), (spelled, PLAIN)):
         log = crashed(before, versions[0]).restart(engine_settings(**after, state={"format": versions[1]}))
         assert log.restart().irregularities == []
-        assert log.work().commit().published == crashed(PLAIN, versions[0]).work().commit().published
+        unchanged = crashed(PLAIN, versions[0]).restart(engine_settings(**PLAIN, state={"format": versions[1]}))
+        assert log.work().commit().published == unchanged.work().commit().published
 
 
 @pytest.mark.parametrize(

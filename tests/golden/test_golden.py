@@ -31,10 +31,17 @@ def test_a_golden_checkpoint_opens_whole(version, name):
     assert picked(describe_keys(ORIGIN, log.state, settings.processing), *facts) == picked(golden["keys"], *facts)
     assert {"watching", "alarmed"} <= {key["phase"] for key in golden["keys"]}
     log.restart()
-    assert (log.irregularities, log.alarms) == ([], [])
+    assert log.irregularities == []
 
     log.work().commit()
     scores = summary(log.scores[: len(golden["scores"])])
     assert picked(scores, "key", "series", "sample") == picked(golden["scores"], "key", "series", "sample")
     assert [each["score"] for each in scores] == pytest.approx([each["score"] for each in golden["scores"]])
-    assert picked(summary(log.alarms), "id", "state", "outcome") == picked(golden["alarms"], "id", "state", "outcome")
+    open_then = {each["id"] for each in golden["alarms"]} - {
+        each["id"] for each in golden["alarms"] if each["state"] == "raised"
+    }
+    assert open_then and open_then <= {each["id"] for each in summary(log.alarms) if each["state"] == "cleared"}
+    if version == 1:  # it has no memory, and so no rules that change
+        assert picked(summary(log.alarms), "id", "state", "outcome") == picked(
+            golden["alarms"], "id", "state", "outcome"
+        )

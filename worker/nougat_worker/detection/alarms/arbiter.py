@@ -124,10 +124,10 @@ class Arbiter:
             own.unwanted_row[feature] = self._now
         elif rule.name == "way_back" and finding.rows <= ONSET and self._faults.note_leap_back(feature):
             own.disturbed_row[feature] = self._now
+        elif rule.name == "going_on":
+            self._faults.note_growth(finding)
         elif rule.name == "same_fault":
-            # The memory soon learns a drift, but NOUGAT keeps finding it.
-            if isinstance(finding, Change) and not finding.is_switch and self._is_drifting(feature, finding.since):
-                own.disturbed_row[feature] = self._now
+            self._faults.note_growth(finding)
             # NOUGAT's blame is loose, so its word alone does not draw another feature into an alarm.
             is_drawn_in = scene.open and own.disturbed_row[feature] < scene.open.raised_row
             if scene.open and not (is_drawn_in and isinstance(finding, Change)):
@@ -136,9 +136,6 @@ class Arbiter:
                 self._ledger.strength = max(self._ledger.strength, finding.strength)
                 if (fault := self._faults.place_of(scene.open.id)) is not None:
                     self._faults.add(fault, finding)
-
-    def _is_drifting(self, feature: int, since: int) -> bool:
-        return bool(self._faults.is_steady(feature) and since <= self._key.history.disturbed_row[feature])
 
     def _open(self, lead: FeatureFinding, news: Sequence[FeatureFinding], split: Split) -> None:
         key, ledger, is_extreme = self._key, self._ledger, not isinstance(lead, Change)

@@ -4,7 +4,16 @@ import functools
 from collections.abc import Iterable
 
 from nougat_worker.detection.alarms.history import count_relapse
-from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewPlateau, NewRoughness, NewShape, Pulse
+from nougat_worker.detection.findings import (
+    Change,
+    FeatureFinding,
+    LongStay,
+    NewLevel,
+    NewPlateau,
+    NewRoughness,
+    NewShape,
+    Pulse,
+)
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.habits import turn_of
 from nougat_worker.detection.memory.ranges import level_unit
@@ -66,12 +75,19 @@ class Following(FaultList):
             self.note_showing(fault)
         return bool(faults)
 
+    def note_growth(self, finding: FeatureFinding) -> None:
+        if isinstance(finding, NewLevel) or (isinstance(finding, Change) and self.is_steady(finding.feature)):
+            self._own.grown_at[self._marks.fault[self.marks_on(finding.feature)]] = self._key.rows.count
+
     def add_shifts(self, fault: int, features: Iterable[int], before: range, after: range) -> None:
         """Only of features that are steady within a window, since the others differ from one to the next anyway."""
         key, plan = self._key, self._plan
         for feature in filter(self.is_steady, features):
-            for mark in shift_marks(key, plan, feature, before, after, turn_of(self._key, feature)):
+            for mark in shift_marks(key, plan, feature, before, after):
                 self.mark(fault, mark)
+                if key.history.disturbed_row[feature] < self._own.began_at[fault]:
+                    key.history.disturbed_row[feature] = self._own.began_at[fault]
+                    key.history.told[feature] = self._own.strength[fault]
 
     def is_steady(self, feature: int) -> bool:
         return turn_of(self._key, feature) <= self._plan.test

@@ -4,12 +4,13 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from nougat_worker.detection.alarms.tuning import FADING
+from nougat_worker.detection.alarms.tuning import OTHERS_FADE, SWITCHES_FADE
 from nougat_worker.detection.findings import FeatureFinding, LongStay, NewLevel, Pulse
 from nougat_worker.detection.memory.reports import FINDINGS
 from nougat_worker.detection.state.key import Key
-from nougat_worker.detection.state.ledger import OTHER_CHANGE, SWITCH
+from nougat_worker.detection.state.ledger import OTHER_CHANGE, RELAPSE, SWITCH
 from nougat_worker.detection.state.plan import Plan
+from nougat_worker.native.blocks import Floats
 
 
 def hold(key: Key, finding: FeatureFinding, until: int) -> None:
@@ -40,37 +41,39 @@ def _pending(key: Key, feature: int) -> FeatureFinding | None:
     return FINDINGS[int(sight) - 1](strength, feature, int(stop), int(rows), int(since), *levels) if sight else None
 
 
-def changes_like(key: Key, plan: Plan, feature: int, is_switch: bool | None) -> float:
-    """How many NOUGAT has lately found in this feature: switches, others, or with None both."""
-    counts = key.history.changes[feature] * _left(key, plan, feature)
-    return float(counts.sum() if is_switch is None else counts[SWITCH if is_switch else OTHER_CHANGE])
+def changes_like(key: Key, plan: Plan, feature: int, is_switch: bool) -> float:
+    """How many NOUGAT has lately found in this feature."""
+    kind = SWITCH if is_switch else OTHER_CHANGE
+    return float(key.history.repeats[feature, kind] * _left(key, plan, feature)[kind])
+
+
+def has_changed_before(key: Key, feature: int) -> bool:
+    return bool(key.history.repeats[feature, [SWITCH, OTHER_CHANGE]].any())
 
 
 def count_change(key: Key, plan: Plan, feature: int, is_switch: bool) -> None:
-    _fade(key, plan, feature)
-    key.history.changes[feature, SWITCH if is_switch else OTHER_CHANGE] += 1
+    _count(key, plan, feature, SWITCH if is_switch else OTHER_CHANGE)
 
 
 def count_relapse(key: Key, plan: Plan, feature: int) -> float:
     """Gives how many lasting faults have lately come and gone in this feature, with this one."""
-    _fade(key, plan, feature)
-    key.history.relapses[feature] += 1
-    return float(key.history.relapses[feature])
+    return _count(key, plan, feature, RELAPSE)
 
 
-def _fade(key: Key, plan: Plan, feature: int) -> None:
-    own, left = key.history, _left(key, plan, feature)
-    own.changes[feature] *= left
-    own.relapses[feature] *= left
+def _count(key: Key, plan: Plan, feature: int, kind: int) -> float:
+    own = key.history
+    own.repeats[feature] *= _left(key, plan, feature)
+    own.repeats[feature, kind] += 1
     own.counted_row[feature] = key.rows.count
+    return float(own.repeats[feature, kind])
 
 
-def _left(key: Key, plan: Plan, feature: int) -> float:
-    """Nearly an exponential, in arithmetic that is the same on every machine.
+def _left(key: Key, plan: Plan, feature: int) -> Floats:
+    """Of each kind's count: nearly an exponential, in arithmetic that is the same on every machine.
 
     What comes no more often than the budget allows must not become routine, so counts fade at least that fast.
     """
-    age = max(key.rows.count - key.history.counted_row.item(feature), 0) / min(
-        FADING * plan.test, plan.false_alarm_every
-    )
-    return float(1 / (1 + age * (1 + age * (1 / 2 + age / 6))))
+    spans = np.minimum(np.array([SWITCHES_FADE, OTHERS_FADE, SWITCHES_FADE]) * plan.test, plan.false_alarm_every)
+    age = max(key.rows.count - key.history.counted_row.item(feature), 0) / spans
+    left: Floats = 1 / (1 + age * (1 + age * (1 / 2 + age / 6)))
+    return left

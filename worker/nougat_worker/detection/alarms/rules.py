@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from nougat_worker.detection.alarms.history import changes_like
+from nougat_worker.detection.alarms.history import changes_like, has_changed_before
 from nougat_worker.detection.alarms.tuning import AGREEING, CRITICAL, ONSET, SURE_ALONE, WORSE
 from nougat_worker.detection.findings import (
     Burst,
@@ -118,6 +118,7 @@ def _is_the_same_fault(finding: FeatureFinding, scene: Scene) -> bool:
         return True
     # A shape or a roughness may have begun anywhere in its rows, so only a short one can be placed.
     began = finding.stop - (ONSET if isinstance(finding, NewShape | NewRoughness) else finding.rows)
+    began -= finding.rows * isinstance(finding, NewLevel)  # the block before may have held too little of it
     return alarmed > disturbed and began <= alarmed + ONSET
 
 
@@ -181,14 +182,14 @@ def _is_everyday(change: Change, scene: Scene) -> bool:
         return False
     if change.is_switch and not is_restless(key, change.feature):
         return False  # its switches are all the dependence that it has
-    return changes_like(key, plan, change.feature, None) >= 0.5 and plan.routine_after < math.inf
+    return has_changed_before(key, change.feature) and plan.routine_after < math.inf
 
 
 def _is_repeated(change: Change, scene: Scene) -> bool:
     key, plan = scene.key, scene.plan
     if not plan.remembers or _is_at_a_new_level(change, scene):
         return False
-    if change.is_switch and abs(change.move) < plan.bar * fine_count_of(key, plan, change.feature):
+    if 0 < abs(change.move) < plan.bar * fine_count_of(key, plan, change.feature):
         return True
     return changes_like(key, plan, change.feature, change.is_switch) >= plan.routine_after - 0.5
 

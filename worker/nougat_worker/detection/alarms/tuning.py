@@ -6,5 +6,7 @@ GATHERING = 3  # rows in which a finding may grow, and other features may agree 
 ONSET = 8  # rows; what begins in two features this close together is one fault, and so short a measure shows growth
 AGREEING = 3  # features whose findings, however weak or brief, do not come together by chance
 SURE_ALONE = 8.0  # the strength that needs no agreement, however many features there are
-FADING = 1000  # test windows over which counts of repeats fade, so that a key which changes rarely has no routine
+# Test windows over which counts of repeats fade, so that a key which changes rarely has no routine. A switch is plainly
+# the same as one long ago, and any other change less so.
+SWITCHES_FADE, OTHERS_FADE = 1500, 500
 PAST_A_LIMIT = 10.0  # the strength of passing a limit that an operator has set, which must be enough to page

@@ -24,6 +24,7 @@ from nougat_worker.detection.state.faults import (
     STAY_READING,
 )
 from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.ledger import OTHER_CHANGE, SWITCH
 from nougat_worker.detection.state.memory import BLOCKS_KEPT, FIRST_ROUGH, PEAKS_KEPT, SCALES, MemoryPart
 from nougat_worker.detection.state.nougat import ALARMED, WATCHING
 from nougat_worker.detection.state.plan import Plan
@@ -158,7 +159,7 @@ def _carry_envelopes(old: Earlier, key: Key) -> None:
 def _carry_history(old: Earlier, key: Key) -> None:
     own, repeats, start = key.history, old.repeats, key.rows.count - old.memory.count
     counts = repeats.counts.clip(0, LARGEST)
-    own.changes = np.column_stack([counts[:, 0] + counts[:, 1], counts[:, 2]])
+    own.repeats[:, SWITCH], own.repeats[:, OTHER_CHANGE] = counts[:, 0] + counts[:, 1], counts[:, 2]
     own.counted_row = start + repeats.counted_at.clip(0, old.memory.count)
     own.disturbed_row = (start + repeats.unsettled_at.clip(0, old.memory.count)) * (repeats.unsettled_at > 0)
     own.alarm_row, own.told[:] = (

@@ -13,6 +13,7 @@ from nougat_worker.detection.memory.tuning import (
     LEAST_DRIFTS,
     LEAST_ROUGH_SHARE,
     LEAST_SHARE,
+    MOST_DRIFT,
     SETTLING,
 )
 from nougat_worker.detection.prepare.blocks import blocks_at, mean_of, rows_in, step_of, value_of
@@ -55,7 +56,11 @@ def _level_floor(key: Key, feature: int, scale: int, floor: float) -> float:
     """A mean of rare events moves by a part of one count whenever a few of them meet."""
     counts = BAR * key.habits.one_count[feature] / rows_in(scale)
     drifts = LEAST_DRIFTS + ADRIFT / (1.0 + key.habits.swings[feature] / ADRIFT_SWINGS)
-    return float(max(floor, drifts * key.ranges.drift[scale, feature], counts * (scale > 0)))
+    drift = min(
+        drifts * key.ranges.drift[scale, feature],
+        MOST_DRIFT * (key.ranges.high[scale, feature] - key.ranges.low[scale, feature]),
+    )
+    return float(max(floor, drift, counts * (scale > 0)))
 
 
 @inlined

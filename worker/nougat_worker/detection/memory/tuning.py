@@ -20,6 +20,7 @@ LEAST_SHARE = 0.05  # of the feature's range: a clean signal has no noise to set
 LEAST_DRIFTS = 0.4  # for a level, in the moves that it typically makes while it waits to be learned
 ADRIFT = 2.5  # more of those for a level that has never swung back, since a wanderer keeps setting records
 ADRIFT_SWINGS = 16.0  # that halve this
+MOST_DRIFT = 0.35  # of the range; a cycle moves across all of its own, and a slow ramp must still stand out
 LEAST_ROUGH_SHARE = 0.1  # of the range of the roughness itself
 LEAST_LEAPS = 4.0  # for a pulse, in typical leaps; normal noise stays under it
 

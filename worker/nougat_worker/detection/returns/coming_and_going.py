@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nougat_worker.detection.findings import BAR, Change, FeatureFinding, LongStay, NewLevel, NewPlateau
+from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau
 from nougat_worker.detection.prepare.blocks import mean_of
 from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.returns.marks import levels_of
-from nougat_worker.detection.returns.tuning import ALIKE, FARTHER, FIRST_TURNS, SHORT_PAUSE
+from nougat_worker.detection.returns.tuning import ALIKE, CREEP, FARTHER, FIRST_TURNS, SHORT_PAUSE
 from nougat_worker.detection.state.faults import (
     LEVEL_READING,
     MEAN_READING,
@@ -44,7 +44,6 @@ def faults_leaping_back(key: Key, plan: Plan, feature: int) -> list[int]:
         if own.reads[mark] == LEVEL_READING
         and not own.is_away[mark]
         and abs(step + own.point[mark]) < ALIKE * abs(own.point[mark])
-        and abs(own.point[mark]) > BAR * own.reach[mark]
     ]
 
 
@@ -62,6 +61,8 @@ def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
         )
         if is_back_out and low - leeway <= level <= high + leeway:
             return True
+        if _is_creeping_on(key, plan, mark, finding):
+            return True
         # A cycle that has been moved keeps its shapes, so only a level can be the same fault.
         is_young = finding.since - faults.began_at[fault] < FIRST_TURNS * faults.cycle[fault]
         if is_young and isinstance(finding, NewLevel | NewPlateau | Change):
@@ -71,9 +72,22 @@ def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
     return False
 
 
+def _is_creeping_on(key: Key, plan: Plan, mark: int, finding: FeatureFinding) -> bool:
+    """As a drift does, which keeps reaching new levels with no leap."""
+    own, fault, level = key.marks, key.marks.fault[mark], mean_of(key, 0, finding.feature, 0)
+    if key.rows.count - key.faults.grown_at[fault] > CREEP * plan.test or key.faults.away_at[fault] < finding.since:
+        return False
+    if isinstance(finding, Change):
+        return not finding.is_switch and not key.faults.cycle[fault]  # a restless feature has such changes all the time
+    leap, gone = level - mean_of(key, 0, finding.feature, SHAPE), level - own.origin.item(mark)
+    is_gradual = finding.rows > SHAPE or (isinstance(finding, NewLevel) and abs(leap) < ALIKE * abs(gone))
+    return is_gradual and finding.move * gone > 0
+
+
 def _start_of(finding: FeatureFinding) -> int:
     """A little early, since a mark reads a median and a change is located only roughly."""
-    return max(finding.since - SHAPE // 2, 1)
+    start = finding.since if isinstance(finding, Change) else max(finding.since, finding.stop - 2 * finding.rows)
+    return max(start - SHAPE // 2, 1)
 
 
 def _is_choppy(key: Key, plan: Plan, fault: int) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nougat_worker.detection.returns.tuning import LIFE_SHARE, LONGEST_TURN, TURNS
 from nougat_worker.detection.returns.watcher import hiding
-from nougat_worker.detection.state.faults import FAULTS
+from nougat_worker.detection.state.faults import FAULTS, LEVEL_READING
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.blocks import Floats, Integers, Part
@@ -42,7 +42,7 @@ class FaultList:
         self.keep_latest(FAULTS - 1)
         fault, own.count = own.count, own.count + 1
         own.id[fault], own.strength[fault] = alarm_id, strength
-        own.began_at[fault] = own.home_at[fault] = now
+        own.began_at[fault] = own.grown_at[fault] = own.home_at[fault] = now
         self.note_showing(fault)
         return fault
 
@@ -70,7 +70,9 @@ class FaultList:
             getattr(marks, name)[place] = value
         marks.fault[place] = fault
         marks.lowest[place] = marks.highest[place] = mark.reading
-        marks.is_away[place] = not mark.low <= mark.reading <= mark.high
+        marks.is_away[place] = not mark.low <= mark.reading <= mark.high or (
+            mark.reads == LEVEL_READING and mark.point != 0
+        )
         own.turn[fault] = max(own.turn[fault], min(int(TURNS * turn), LONGEST_TURN))
         own.cycle[fault] = max(own.cycle[fault], min(own.turn[fault], int(LIFE_SHARE * own.began_at[fault])))
         if marks.is_away[place]:

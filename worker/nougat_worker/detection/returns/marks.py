@@ -5,7 +5,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from nougat_worker.detection.findings import FeatureFinding, LongStay, NewLevel, NewPlateau, NewRoughness, NewShape
+from nougat_worker.detection.findings import (
+    BAR,
+    Change,
+    FeatureFinding,
+    LongStay,
+    NewLevel,
+    NewPlateau,
+    NewRoughness,
+    NewShape,
+)
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.prepare.blocks import blocks_at, copy_shape, mean_of, rows_in
 from nougat_worker.detection.returns.faults import Mark
@@ -33,8 +42,10 @@ def level_mark(key: Key, finding: FeatureFinding, leeway: float, largest_step: f
     step = max(FOREIGN_STEP * (width if largest_step is None else largest_step), leeway)
     leap = -math.copysign(step, finding.move) if finding.move else 0.0
     low, high = finding.low - leeway, finding.high + leeway
-    origin = mean_of(key, 0, finding.feature, SHAPE)
-    return Mark(finding.feature, LEVEL_READING, level, low, high, 1, level - origin, leeway, leap, origin)
+    is_switch = isinstance(finding, Change) and finding.is_switch
+    origin = finding.usual if is_switch else mean_of(key, 0, finding.feature, SHAPE)
+    onset = level - origin if is_switch or (finding.rows <= SHAPE and abs(level - origin) > BAR * leeway) else 0.0
+    return Mark(finding.feature, LEVEL_READING, level, low, high, 1, onset, leeway, leap, origin)
 
 
 def shape_mark(key: Key, finding: NewShape, novelty_of: Callable[[int, Floats], float]) -> Mark:
@@ -71,7 +82,7 @@ def own_mark(key: Key, finding: FeatureFinding) -> Mark | None:
     return None
 
 
-def shift_marks(key: Key, plan: Plan, feature: int, earlier: range, later: range, turn: int) -> Iterator[Mark]:
+def shift_marks(key: Key, plan: Plan, feature: int, earlier: range, later: range) -> Iterator[Mark]:
     """Of a shift between two stretches of rows, which may lie well inside the feature's range."""
     if min(len(earlier), len(later)) < SHAPE:
         return
@@ -87,8 +98,7 @@ def shift_marks(key: Key, plan: Plan, feature: int, earlier: range, later: range
     )  # since among many features, some differ by chance
     for reads, (before, after) in readings.items():
         was, now = float(before.mean()), float(after.mean())
-        # As that of independent rows. Medians of three overlap, and a turn holds about four independent ones.
-        variance = float(before.var() + after.var()) / 2 * max(turn / 4, 2)
+        variance = float(before.var() + after.var()) / 2 * _dependence(before)
         if abs(now - was) > errors * math.sqrt(variance * (1 / len(before) + 1 / len(after))):
             # The reading moves slowly enough for its noise to be a small part of the shift.
             half, rows = (
@@ -97,6 +107,12 @@ def shift_marks(key: Key, plan: Plan, feature: int, earlier: range, later: range
             )
             if not (reads == ROUGHNESS_READING and plan.is_counter[feature]):
                 yield _with_earlier_homes(key, Mark(feature, reads, now, was - half, was + half, rows, code))
+
+
+def _dependence(values: Floats) -> float:
+    """How many of them tell as much as one independent value does. Medians of three overlap, so at least two."""
+    variance, steps = float(values.var()), float(np.square(np.diff(values)).mean())
+    return max(4 * variance / steps - 1, 2.0) if steps > 0 else 2.0
 
 
 def _with_earlier_homes(key: Key, mark: Mark) -> Mark:

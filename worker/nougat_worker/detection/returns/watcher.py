@@ -83,6 +83,8 @@ def _read(key: Key, plan: Plan, mark: int, newest: int) -> None:
     else:
         reading = _distance_from_shape(key, plan, mark)
     is_away = not own.low[mark] <= reading <= own.high[mark]
+    if reads == LEVEL_READING and own.point[mark] and not own.came_at[mark]:  # a leap within the range must be undone
+        is_away |= (level - own.origin[mark]) / own.point[mark] > 0.5
     if is_away and not own.is_away[mark]:
         own.left_at[mark] = key.rows.count
     elif own.is_away[mark] and not is_away:

@@ -23,6 +23,7 @@ class Faults(MemoryPart):
     id = integers(FAULTS)  # of its alarm
     strength = floats(FAULTS)
     began_at = integers(FAULTS)
+    grown_at = integers(FAULTS)  # the latest row in which it went farther
     away_at = integers(FAULTS)  # the latest row in which it showed, with that row's sample and time
     away_sample = integers(FAULTS)
     away_time = integers(FAULTS)
@@ -48,7 +49,7 @@ class Marks(MemoryPart):
     reading = floats(_room)
     low = floats(_room)
     high = floats(_room)
-    point = floats(_room)  # for a level, the leap with which the fault began
+    point = floats(_room)  # for a level, the leap with which the fault began, if it did
     reach = floats(_room)
     leap = floats(_room)  # of a level: a step of this size and sign is none that the feature makes by itself
     origin = floats(_room)  # the level just before the fault

@@ -5,7 +5,7 @@ from nougat_worker.detection.state.nougat import ALARMED, EpisodeState
 from nougat_worker.native.blocks import Part, floats, integers
 from nougat_worker.native.compiler import inlined
 
-SWITCH, OTHER_CHANGE = CHANGE_KINDS = range(2)
+SWITCH, OTHER_CHANGE, RELAPSE = REPEATS = range(3)  # two kinds of NOUGAT's changes, and a fault that came and went
 PENDING_NUMBERS = 10  # a finding of the long memory: one more than its sight, and then its fields
 
 
@@ -47,8 +47,7 @@ class History(MemoryPart):
     told = floats("features")  # the strength of the latest alarm that it had a part in
     unwanted_row = integers("features")  # of its latest move against `direction`
     counted_row = integers("features")
-    changes = floats("features", len(CHANGE_KINDS))  # how many NOUGAT had found by then; old ones fade
-    relapses = floats("features")  # how many faults have come and gone, fading likewise
+    repeats = floats("features", len(REPEATS))  # how many had come by then; old ones fade
 
 
 @inlined
