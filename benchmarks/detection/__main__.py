@@ -3,11 +3,27 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.detection import cards, harder, payments, real, returns, rhythm, segmentation, synthetic, telemetry
+from benchmarks.detection import (
+    cards,
+    harder,
+    labelled,
+    payments,
+    real,
+    returns,
+    rhythm,
+    rules,
+    segmentation,
+    sentences,
+    synthetic,
+    telemetry,
+)
 
 PUBLIC = {
     "real": real.FILES,
     "trade": real.FILES,
+    "labelled": labelled.FILES,
+    "rules": (*real.FILES, *labelled.FILES),
+    "sentences": (*real.FILES, *labelled.FILES, "lightsail/beacons.csv.gz"),
     "returns": real.FILES[:1],
     "cards": ("cards/creditcard.csv",),
     "payments": payments.FILES,
@@ -46,6 +62,9 @@ def main() -> None:
         "rhythm": lambda: rhythm.measure(args.seed, args.set),
         "real": lambda: real.measure(args.data, args.without_memory),
         "trade": lambda: real.trade(args.data),
+        "labelled": lambda: labelled.measure(args.data),
+        "rules": lambda: rules.measure(args.data),
+        "sentences": lambda: sentences.measure(args.data),
         "returns": lambda: returns.measure(args.data),
         "cards": lambda: cards.measure(args.data, args.seed),
         "payments": lambda: payments.measure(args.data, args.seed, args.set),

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.detection import telemetry
-from benchmarks.detection.running import print_table
+from benchmarks.detection.running import calls, print_table
 from nougat_worker import detect
 
 Detector = Callable[[np.ndarray], list[int]]  # gives the samples at which it would call an operator
@@ -47,10 +47,6 @@ class Corpus:
     def read(cls, folder: Path) -> "Corpus":
         smap = sorted(telemetry.read(folder), key=lambda channel: channel.name)
         return cls(iss(folder), lasp(folder), nab(folder), smap)
-
-    def odd(self) -> "Corpus":
-        """The channels that were held back while constants were set. LASP has only two, and stays whole."""
-        return Corpus(self.iss[1::2], self.lasp, self.nab[1::2], self.smap[1::2])
 
 
 def iss(folder: Path) -> list[np.ndarray]:
@@ -129,13 +125,7 @@ def nab_score(series: Iterable[tuple[int, Ranges, list[int]]]) -> float:
 
 
 def product(**settings: Any) -> Detector:
-    """Every raised alarm calls an operator, unless it says that it is routine."""
-
-    def detector(y: np.ndarray) -> list[int]:
-        raised = (alarm for alarm in detect(y, **settings).alarms if alarm.state == "raised")
-        return [alarm.sample for alarm in raised if getattr(alarm, "severity", None) != "routine"]
-
-    return detector
+    return lambda y: [alarm.sample for alarm in calls(detect(y, **settings))]
 
 
 def figures(detector: Detector, corpus: Corpus) -> Sequence[object]:
@@ -150,10 +140,10 @@ def figures(detector: Detector, corpus: Corpus) -> Sequence[object]:
 
 def measure(folder: Path, without_memory: bool) -> None:
     corpus = Corpus.read(folder)
-    detectors = {"defaults": product()} | ({"`memory: false`": product(memory=False)} if without_memory else {})
-    halves = {"all": corpus, "odd": corpus.odd()}
-    lines = ([name, half, *figures(detectors[name], halves[half])] for name in detectors for half in halves)
-    print_table(["settings", "channels", *_HEADER], lines)
+    detectors = {"defaults": product(), "`spikes`": product(spikes=True)} | (
+        {"`memory: false`": product(memory=False)} if without_memory else {}
+    )
+    print_table(["settings", *_HEADER], ([name, *figures(detector, corpus)] for name, detector in detectors.items()))
 
 
 def trade(folder: Path) -> None:

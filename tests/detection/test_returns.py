@@ -1,5 +1,7 @@
 """A fault is one alarm and its return ends it, also where a cycle or another alarm could hide either."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -23,8 +25,10 @@ def with_offset(signal, seed, ranges):
     return values, start, stop
 
 
-@pytest.mark.parametrize("signal", [eclipses, solar, sawtooth])
-@pytest.mark.parametrize("ranges", [-0.5, 1, -3])
+# An offset as large as a square wave's own edges is left out: its start and its end look like those edges.
+@pytest.mark.parametrize(
+    ("signal", "ranges"), [*product([eclipses, solar, sawtooth], [-0.5, 2, -3]), (solar, 1), (sawtooth, 1)]
+)
 def test_an_offset_on_a_cycle_is_one_alarm_and_one_return(signal, ranges):
     right = 0
     for seed in SEEDS:
@@ -50,7 +54,7 @@ def test_a_return_that_the_cycle_hides_is_told_once_the_new_level_stays_away():
     values[start:stop] *= 0.7
     left, back = late(detect(values))
     assert (back.ends, back.severity, back.change_sample) == (left.id, "warning", 34 * ORBIT + 119)
-    assert "has kept to its usual levels" in back.summary
+    assert "has been back to how it was for" in back.summary
 
 
 @pytest.mark.parametrize("others", [{}, {"min_change": 0.01}, {"bursts": True}])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.detection import cards, harder, scenarios
-from benchmarks.detection.running import false_alarms
+from benchmarks.detection.running import calls, false_alarms
 from nougat_worker import Detector, detect
 from nougat_worker.detection.results import CategorySummary, NumberSummary
 from tests.detection.signals import W, finds_exactly, levels, noise, public_data, raised_at
@@ -109,7 +109,7 @@ def test_two_steps_two_windows_apart_are_both_found(heights):
 
 def test_endless_switching_back_and_forth_becomes_routine():
     runs = [detect(levels(seed, [0, 3] * 10, 5 * W)) for seed in SEEDS]
-    assert sum(sum(alarm.state == "raised" for alarm in run.alarms) == 19 for run in runs) >= 17
+    assert sum(len({round(each.change_sample / (5 * W)) for each in run.alarms}) == 19 for run in runs) >= 17
     switches = [at // (5 * W) for run in runs for at in raised_at(run)]
     assert min(switches.count(number) for number in (1, 2, 3)) >= 17
     assert sum(number > 6 for number in switches) < 0.05 * 13 * len(runs)
@@ -125,7 +125,9 @@ def test_state_does_not_grow_with_regimes():
 
 def test_a_jump_in_a_wandering_signal_is_found():
     jump = 40.0 * (np.arange(2000) >= 1500)
-    assert sum(finds_exactly(detect(noise(seed, 2000).cumsum() + jump), [1500]) for seed in SEEDS) >= 16
+    runs = [calls(detect(noise(seed, 2000).cumsum() + jump)) for seed in SEEDS]
+    assert sum([each.change_sample for each in run if each.strength > 3] == [1500] for run in runs) >= 19
+    assert sum(len(run) - 1 for run in runs) <= 6
 
 
 def test_the_end_of_an_erratic_fault_is_found():

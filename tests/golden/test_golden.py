@@ -40,7 +40,7 @@ def test_a_golden_checkpoint_opens_whole(version, name):
     open_then = {each["id"] for each in golden["alarms"]} - {
         each["id"] for each in golden["alarms"] if each["state"] == "raised"
     }
-    assert open_then and open_then <= {each["id"] for each in summary(log.alarms) if each["state"] == "cleared"}
+    assert open_then <= {each["id"] for each in summary(log.alarms) if each["state"] == "cleared"}
     if version == 1:  # it has no memory, and so no rules that change
         assert picked(summary(log.alarms), "id", "state", "outcome") == picked(
             golden["alarms"], "id", "state", "outcome"

@@ -24,6 +24,7 @@ from nougat_worker.detection.returns.coming_and_going import faults_leaping_back
 from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.returns.marks import level_mark, long_mark, own_mark, shape_mark, shift_marks
 from nougat_worker.detection.state.faults import LEVEL_READING, ROUGHNESS_READING
+from nougat_worker.detection.state.rows import series_of
 
 
 class Following(FaultList):
@@ -45,25 +46,20 @@ class Following(FaultList):
             self.mark(fault, shape_mark(key, finding, functools.partial(novelty_of, key, plan, feature)))
         elif isinstance(finding, Change) and not self.is_steady(feature):
             self.mark(fault, long_mark(key, feature, unit_at))
-        elif mark := own_mark(key, finding):
+        elif mark := own_mark(key, finding, self.is_steady(feature)):
             self.mark(fault, mark)
 
     def _is_out_of_range(self, fault: int, feature: int) -> bool:
         marks = self._marks
-        return any(
-            marks.fault[each] == fault
-            and marks.reads[each] == LEVEL_READING
-            and marks.is_away[each]
-            and not marks.came_at[each]
-            for each in self.marks_on(feature)
+        own = (
+            each for each in self.marks_on(feature) if marks.fault[each] == fault and marks.reads[each] == LEVEL_READING
         )
+        return any(not marks.low[each] <= marks.reading[each] <= marks.high[each] for each in own)
 
     def note_pulse(self, pulse: Pulse) -> None:
-        """What began as a leap and has come straight back is hidden by no cycle."""
-        is_back = (
-            abs(self._key.rows.values[(pulse.stop - 1) % self._plan.ring, pulse.feature] - pulse.usual)
-            < abs(pulse.move) / 2
-        )
+        """What began as a leap and has leapt straight back is hidden by no cycle."""
+        last = series_of(self._key.rows, pulse.feature, pulse.stop - 4, pulse.stop)
+        is_back = max(abs(last[-1] - pulse.usual), abs(last - pulse.value).min()) < abs(pulse.move) / 2
         for fault in self._marks.fault[self.marks_on(pulse.feature)] if is_back else ():
             if pulse.since <= self._own.began_at[fault] <= pulse.stop + pulse.rows:
                 self._own.turn[fault] = 0

@@ -47,8 +47,8 @@ def changes_like(key: Key, plan: Plan, feature: int, is_switch: bool) -> float:
     return float(key.history.repeats[feature, kind] * _left(key, plan, feature)[kind])
 
 
-def has_changed_before(key: Key, feature: int) -> bool:
-    return bool(key.history.repeats[feature, [SWITCH, OTHER_CHANGE]].any())
+def has_changed_before(key: Key) -> bool:
+    return bool(key.history.repeats[:, [SWITCH, OTHER_CHANGE]].any())
 
 
 def count_change(key: Key, plan: Plan, feature: int, is_switch: bool) -> None:

@@ -182,7 +182,7 @@ def _is_everyday(change: Change, scene: Scene) -> bool:
         return False
     if change.is_switch and not is_restless(key, change.feature):
         return False  # its switches are all the dependence that it has
-    return has_changed_before(key, change.feature) and plan.routine_after < math.inf
+    return has_changed_before(key) and plan.routine_after < math.inf
 
 
 def _is_repeated(change: Change, scene: Scene) -> bool:

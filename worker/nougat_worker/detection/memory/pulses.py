@@ -76,8 +76,9 @@ def _end(key: Key, plan: Plan, feature: int, floor: float, is_judged: bool) -> N
         return
     usual = own.heights[feature, min(PEAKS_KEPT - 1 + watched // PULSE_EVERY, PULSES_KEPT - 1)]
     strength, rows = abs(height) / unit_of(usual, floor, watched), now - own.peak_at[feature] + 1
-    beyond = max(peak - key.ranges.high[0, feature], key.ranges.low[0, feature] - peak)
-    if beyond > 0.0 and beyond > level_unit(key, plan, feature, 0) and not (plan.spikes or plan.bins):
+    if _is_out_of_range(key, plan, feature, peak) and not (
+        plan.spikes or plan.bins or _is_out_of_range(key, plan, feature, base)
+    ):
         # One sample may be corrupt, however far out. Two that are close together hardly are, so they agree.
         is_record, is_near = abs(height) > own.heights[feature, 0], now - own.stray_at[feature] <= PAIR_WITHIN
         both = math.sqrt(strength * strength + own.stray_strength[feature] * own.stray_strength[feature])
@@ -89,3 +90,9 @@ def _end(key: Key, plan: Plan, feature: int, floor: float, is_judged: bool) -> N
         own.stray_strength[feature] = min(strength, FARTHEST)
     if strength >= plan.bar:
         report(plan, PULSE, feature, strength, rows, reach, peak, base)
+
+
+@inlined
+def _is_out_of_range(key: Key, plan: Plan, feature: int, value: float) -> bool:
+    beyond = max(value - key.ranges.high[0, feature], key.ranges.low[0, feature] - value)
+    return bool(beyond > 0.0 and beyond > level_unit(key, plan, feature, 0))

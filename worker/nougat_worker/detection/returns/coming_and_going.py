@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau
+from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau, NewShape
 from nougat_worker.detection.prepare.blocks import mean_of
 from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.returns.marks import levels_of
 from nougat_worker.detection.returns.tuning import ALIKE, CREEP, FARTHER, FIRST_TURNS, SHORT_PAUSE
+from nougat_worker.detection.returns.watcher import has_leapt_back
 from nougat_worker.detection.state.faults import (
     LEVEL_READING,
     MEAN_READING,
@@ -37,14 +38,9 @@ def is_coming_back(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
 
 def faults_leaping_back(key: Key, plan: Plan, feature: int) -> list[int]:
     """Those that began with a leap which the latest rows undo. A cycle may keep the level home all the while."""
-    own, step = key.marks, mean_of(key, 0, feature, 0) - mean_of(key, 0, feature, SHAPE // 2)
-    return [
-        own.fault.item(mark)
-        for mark in FaultList(key, plan).marks_on(feature)
-        if own.reads[mark] == LEVEL_READING
-        and not own.is_away[mark]
-        and abs(step + own.point[mark]) < ALIKE * abs(own.point[mark])
-    ]
+    own, marks = key.marks, FaultList(key, plan).marks_on(feature)
+    levels = (each for each in marks if own.reads[each] == LEVEL_READING and not own.is_away[each])
+    return [own.fault.item(mark) for mark in levels if has_leapt_back(key, mark)]
 
 
 def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
@@ -63,11 +59,14 @@ def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
             return True
         if _is_creeping_on(key, plan, mark, finding):
             return True
-        # A cycle that has been moved keeps its shapes, so only a level can be the same fault.
+        # A cycle that has been moved keeps its shapes. One that has shrunk has new ones, but within its old range.
         is_young = finding.since - faults.began_at[fault] < FIRST_TURNS * faults.cycle[fault]
-        if is_young and isinstance(finding, NewLevel | NewPlateau | Change):
+        if is_young and isinstance(finding, NewShape) and faults.away_at[fault] >= finding.since:
+            if own.low[mark] <= level <= own.high[mark] and finding.strength < faults.strength[fault]:
+                return True
+        elif is_young and isinstance(finding, NewLevel | NewPlateau | Change):
             down, up = min(own.lowest[mark] - own.origin[mark], 0), max(own.highest[mark] - own.origin[mark], 0)
-            if own.low[mark] + (1 + FARTHER) * down <= level <= own.high[mark] + (1 + FARTHER) * up:
+            if own.low[mark] + (1 + 2 * FARTHER) * down <= level <= own.high[mark] + (1 + 2 * FARTHER) * up:
                 return True
     return False
 
@@ -86,8 +85,7 @@ def _is_creeping_on(key: Key, plan: Plan, mark: int, finding: FeatureFinding) ->
 
 def _start_of(finding: FeatureFinding) -> int:
     """A little early, since a mark reads a median and a change is located only roughly."""
-    start = finding.since if isinstance(finding, Change) else max(finding.since, finding.stop - 2 * finding.rows)
-    return max(start - SHAPE // 2, 1)
+    return max(finding.since - SHAPE // 2, 1)
 
 
 def _is_choppy(key: Key, plan: Plan, fault: int) -> bool:

@@ -62,12 +62,16 @@ def long_mark(key: Key, feature: int, unit_at: Callable[[int], float]) -> Mark:
     return Mark(feature, MEAN_READING, mean_of(key, scale, feature, 0), low, high, rows_in(scale))
 
 
-def own_mark(key: Key, finding: FeatureFinding) -> Mark | None:
+def own_mark(key: Key, finding: FeatureFinding, is_steady: bool) -> Mark | None:
     """Home reaches halfway from what was known to what was found."""
     feature, value, rows, half = finding.feature, finding.value, finding.rows, abs(finding.value - finding.usual) / 2
     if isinstance(finding, NewLevel) and rows > 1:
         scale = _scale_of(rows)
         low, high = key.ranges.low.item(scale, feature), key.ranges.high.item(scale, feature)
+        if is_steady:  # it was found at its farthest, so a slow reading must tell where it is between the two
+            middle = (low + high) / 2
+            half = abs(value - middle) / 2
+            return _with_earlier_homes(key, Mark(feature, MEAN_READING, value, middle - half, middle + half, 4 * rows))
         return Mark(feature, MEAN_READING, value, low - half, high + half, rows)
     if isinstance(finding, NewRoughness):
         gauge = FIRST_ROUGH + _scale_of(rows) - 2

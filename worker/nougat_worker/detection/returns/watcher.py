@@ -8,7 +8,7 @@ only be hiding: in a part of the key's cycle, or in a pause like those that it h
 import math
 
 from nougat_worker.detection.prepare.blocks import copy_shape, counted, mean_of, observed, rows_in, value_of
-from nougat_worker.detection.returns.tuning import LIFE_SHARE, PAUSES, SHORT_PAUSE
+from nougat_worker.detection.returns.tuning import ALIKE, LIFE_SHARE, PAUSES, SHORT_PAUSE
 from nougat_worker.detection.state.faults import (
     FAULTS,
     LEVEL_READING,
@@ -84,7 +84,7 @@ def _read(key: Key, plan: Plan, mark: int, newest: int) -> None:
         reading = _distance_from_shape(key, plan, mark)
     is_away = not own.low[mark] <= reading <= own.high[mark]
     if reads == LEVEL_READING and own.point[mark] and not own.came_at[mark]:  # a leap within the range must be undone
-        is_away |= (level - own.origin[mark]) / own.point[mark] > 0.5
+        is_away |= (level - own.origin[mark]) / own.point[mark] > 0.5 and not has_leapt_back(key, mark)
     if is_away and not own.is_away[mark]:
         own.left_at[mark] = key.rows.count
     elif own.is_away[mark] and not is_away:
@@ -95,6 +95,14 @@ def _read(key: Key, plan: Plan, mark: int, newest: int) -> None:
         own.lowest[mark], own.highest[mark] = min(own.lowest[mark], late), max(own.highest[mark], late)
     if own.leap[mark] and not is_away and (level - mean_of(key, 0, feature, 3)) / own.leap[mark] > 1.0:
         key.faults.turn[own.fault[mark]] = 0
+
+
+@inlined
+def has_leapt_back(key: Key, mark: int) -> bool:
+    """In the latest rows, by about as much as its fault began with. It also runs as plain Python."""
+    feature, leap = key.marks.feature[mark], key.marks.point[mark]
+    step = mean_of(key, 0, feature, 0) - mean_of(key, 0, feature, SHAPE // 2)
+    return bool(abs(step + leap) < ALIKE * abs(leap))
 
 
 @compiled
