@@ -43,7 +43,11 @@ def alarms(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
     if done.returncode:
         raise SystemExit(done.stderr.strip())
     events = [json.loads(line) for line in done.stdout.splitlines()]
-    raised = [(e["key"], e["time"]) for e in events if e["state"] == "raised" and e.get("severity") != "routine"]
+    raised = [
+        (e["key"], e["time"])
+        for e in events
+        if e["state"] == "raised" and e["severity"] != "routine" and "ends" not in e
+    ]
     found = pd.DataFrame(raised, columns=["key", "time"])
     return found.assign(time=pd.to_datetime(found.time, format="ISO8601", utc=True).dt.tz_localize(None))
 

@@ -29,18 +29,19 @@ def right_share(name: str, seeds: range = SEEDS) -> float:
     return float(np.mean([CASES[name].is_right(CASES[name].run(seed)) for seed in seeds]))
 
 
-def _false_silences(shape: str, is_feed_cut: bool) -> int:
-    times = rhythm.arrivals(rhythm.SHAPES[shape], np.random.default_rng(0), np.geomspace(100, 600, 12), 9)
-    cut = 1000 * (rhythm.START + 7 * 86_400 + 10 * 3600)
-    times = {key: own[~(is_feed_cut & (own >= cut) & (own < cut + 3 * 3_600_000))] for key, own in times.items()}
-    return rhythm.false_alarms(times, ["detector.silence=true"])[0]["silence"]
+def _false_silences(shape: str, silence: str = "true", cut: range = range(0), has_timer: bool = False) -> int:
+    """`cut` are the hours without any sample. A timer is a key that keeps the partition's clock going."""
+    times = rhythm.arrivals(rhythm.SHAPES[shape], np.random.default_rng(0), np.geomspace(300, 900, 12), 9)
+    times |= {"timer": 1000 * np.arange(rhythm.START, rhythm.START + 9 * 86_400, 60)} if has_timer else {}
+    times = {key: own[~np.isin((own // 1000 - rhythm.START) // 3600, cut)] for key, own in times.items()}
+    return rhythm.false_alarms(times, [f"detector.silence={silence}"])[0]["silence"]
 
 
-# Twelve keys' first nine days, with no fault.
+# Twelve keys' first nine days, with no fault of their own.
 SILENCES: dict[str, Callable[[], int]] = {
-    "the feed stops for three hours": lambda: _false_silences("round the clock", is_feed_cut=True),
-    "a first weekend": lambda: _false_silences("each its own hours", is_feed_cut=False),
-    "a first night": lambda: _false_silences("office days", is_feed_cut=False),
+    "the feed stops for a day": lambda: _false_silences("round the clock", "12h", cut=range(48, 72)),
+    "a first weekend": lambda: _false_silences("office days", has_timer=True),
+    "a first night": lambda: _false_silences("round the clock"),
 }
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.detection.running import print_table, raised
+from benchmarks.detection.running import calls, print_table
 from nougat_worker import detect
 
 GRACE = 64
@@ -59,7 +59,7 @@ def judge(channels: list[Channel], find: Finder) -> tuple[float, float, float, f
 
 
 def nougat(**settings: Any) -> Finder:
-    return lambda values: [alarm.sample for alarm in raised(detect(values, **settings))]
+    return lambda values: [alarm.sample for alarm in calls(detect(values, **settings))]
 
 
 def adwin(values: np.ndarray) -> list[int]:

@@ -1,5 +1,7 @@
 """Counters, angles, sentinels, small steps and weeks, each through `detect`."""
 
+import re
+
 import pytest
 
 from tests.cli import signals
@@ -70,3 +72,19 @@ def test_a_misspelt_name_is_pointed_out_and_a_wrong_value_refused():
     code, _, messages = command("detect", "-", "--set", "detector.direction={vbatt: sideways}", input="vbatt\n1\n")
     assert code == 2
     assert "`detector.direction.vbatt` must be one of" in messages
+
+
+def test_explain_names_the_rule_that_took_each_finding(tmp_path):
+    values = [20 + 0.01 * (row % 40) + 9 * (row == 900) + 5 * (row >= 1500) for row in range(1700)]
+    (file := tmp_path / "heat.csv").write_text(
+        signals.table(["time", "heat"], ((signals.iso(row), value) for row, value in enumerate(values)))
+    )
+    plain, explained = command("detect", file), command("detect", file, "--explain")
+    assert plain.output == explained.output and "by the rule" not in plain.errors
+    assert "pulse in heat, strength" in explained.errors and "routine by the rule `lone_spike`" in explained.errors
+    assert re.search(r"sample 1504 \S+Z: level in heat, strength [\d.]+: alarm by the rule `news`", explained.errors)
+    with_spikes = raised(command("detect", file, "--set", "detector.spikes=true"))
+    assert [(alarm["change"]["sample"], alarm["kind"]) for alarm in with_spikes][-2:] == [
+        (900, "extreme"),
+        (1500, "extreme"),
+    ]

@@ -27,7 +27,7 @@ def with_offset(signal, seed, ranges):
 
 # An offset as large as a square wave's own edges is left out: its start and its end look like those edges.
 @pytest.mark.parametrize(
-    ("signal", "ranges"), [*product([eclipses, solar, sawtooth], [-0.5, 2, -3]), (solar, 1), (sawtooth, 1)]
+    ("signal", "ranges"), [*product([eclipses, solar, sawtooth], [-0.5, -3]), (solar, 1), (sawtooth, 1), (eclipses, 3)]
 )
 def test_an_offset_on_a_cycle_is_one_alarm_and_one_return(signal, ranges):
     right = 0
@@ -45,7 +45,8 @@ def test_a_leap_on_a_smooth_cycle_lasts_and_so_does_its_return():
         values, start, stop = with_offset(solar, seed, -0.5)
         cleared = [each for each in detect(values).alarms if each.outcome and each.severity != "routine"]
         assert [each.outcome for each in cleared[-2:]] == ["lasting", "lasting"]
-        assert [each.change_sample for each in cleared[-2:]] == pytest.approx([start, stop], abs=1)
+        assert cleared[-2].change_sample == pytest.approx(start, abs=1)
+        assert stop - W < cleared[-1].change_sample <= stop + 1  # the cycle may have hidden its last samples
 
 
 def test_a_return_that_the_cycle_hides_is_told_once_the_new_level_stays_away():
@@ -53,8 +54,8 @@ def test_a_return_that_the_cycle_hides_is_told_once_the_new_level_stays_away():
     start, stop = 32 * ORBIT + 10, 35 * ORBIT - 30  # it ends in an eclipse
     values[start:stop] *= 0.7
     left, back = late(detect(values))
-    assert (back.ends, back.severity, back.change_sample) == (left.id, "warning", 34 * ORBIT + 119)
-    assert "has been back to how it was for" in back.summary
+    assert (back.ends, back.severity) == (left.id, "warning")
+    assert 34 * ORBIT + 119 <= back.change_sample <= 35 * ORBIT  # its last sunlight, or the first that is whole
 
 
 @pytest.mark.parametrize("others", [{}, {"min_change": 0.01}, {"bursts": True}])

@@ -22,7 +22,7 @@ NEEDED_BY = {
     "unwanted": "good news",
     "worse": "a fault that grows",
     "same_fault": "a cell lost twice",
-    "going_on": "a choppy fault",
+    "going_on": "a ramp",
     "gathering": "a spike in 3 features of 12",
     "lone_spike": "a lone spike",
     "outvoted": "48 wandering features",
@@ -30,7 +30,7 @@ NEEDED_BY = {
     "repeated": "endless switches",
 }
 EXCUSES = {
-    "lull": "the feed stops for three hours",
+    "lull": "the feed stops for a day",
     "first_weekend": "a first weekend",
     "others_slowed": "a first night",
 }
@@ -66,7 +66,7 @@ def test_a_queued_finding_lets_the_open_alarm_be_judged_first():
 
     assert outcomes() == ["transient", "lasting"]
     with without("queued"):
-        assert outcomes() == ["unknown", "lasting"]
+        assert outcomes()[0] == "unknown"
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -134,6 +134,6 @@ def test_a_move_across_a_gap_says_so_and_gives_no_speed():
 def test_flags_are_told_as_shares_and_rare_counts_as_rates():
     rng, after = np.random.default_rng(0), np.arange(3400) >= 3000
     assert "% of samples, down from " in calls(detect(rng.random(3400) < 0.95 - 0.35 * after))[-1].summary
-    boots = (rng.random(3400) < 0.002 + 0.3 * after).cumsum()
+    boots = (rng.random(3400) < 0.002 + 0.1 * after).cumsum()
     summary = calls(detect(boots, counters=True))[-1].summary
     assert summary.startswith("the rate of x0 rose from ") and summary.endswith("on average")

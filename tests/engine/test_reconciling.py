@@ -37,7 +37,7 @@ def crash_under_other_rules(log, saved_at, crashed_at):
 
 def upgraded(monkeypatch, earlier, saved_at, crashed_at, routine=False):
     log = SimulatedLog(records(), engine_settings(detector={"window": 16}, output={"routine": routine}))
-    with monkeypatch.context() as patch, without("gathering" if earlier == "hasty" else None):
+    with without("gathering" if earlier == "hasty" else None), monkeypatch.context() as patch:
         patch.setattr(rules, "RULES", (DEAF, *rules.RULES) if earlier == "deaf" else rules.RULES)
         crash_under_other_rules(log, saved_at, crashed_at)
     with monkeypatch.context() as patch:
@@ -69,7 +69,7 @@ def test_with_the_same_alarms_nothing_is_added(monkeypatch):
 
 def test_that_check_catches_a_replay_that_is_taken_on_trust(monkeypatch):
     monkeypatch.setattr(recovery, "RULES_VERSION", 0)
-    assert loose_ends(upgraded(monkeypatch, "hasty", 280, 500))
+    assert loose_ends(upgraded(monkeypatch, "hasty", 280, 510))
 
 
 def test_the_earlier_version_stands_until_every_key_is_saved():

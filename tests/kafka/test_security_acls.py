@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
 from confluent_kafka.admin import NewPartitions
+from msgspec.structs import replace
 
+from nougat_worker.engine.state import codec
+from nougat_worker.engine.state.records import PROGRESS_KEY
 from tests.support.acls import documented_acls, for_pipeline
 from tests.support.alertmanager import Alertmanager, Webhook
 from tests.support.forked import ForkedCommand
@@ -175,6 +178,24 @@ def test_a_worker_that_was_refused_a_write_goes_on_from_there_once_allowed(secur
     assert {alarm["key"] for alarm in pipeline.events("alarms")} >= {"key-20", "key-30"}
     samples = [score["sample"] for score in pipeline.events("scores") if score["key"] == "key-30"]
     assert samples == list(range(samples[0], 430))
+
+
+def test_after_a_crash_and_an_upgrade_a_worker_that_may_not_read_its_alarms_says_so_and_goes_on(secured, new_pipeline):  # noqa: F811
+    pipeline = prepared(new_pipeline(), "run", ()).configure(checkpoint={"every": "1h"})
+    crashed = ForkedCommand(pipeline, "run")
+    wait_until(lambda: has_caught_up(pipeline), "the worker to catch up")
+    crashed.kill()
+    state = f"{pipeline.name}.state.{pipeline.input}"
+    *_, stored = (message.value() for message in pipeline.read(state) if message.key() == PROGRESS_KEY)
+    pipeline.produce([(PROGRESS_KEY, codec.encode(replace(codec.decode_progress(stored), rules=0), 2))], state)
+
+    pipeline.produce([(b"key-10", {"x": 30})] * 100)
+    worker = Trial(secured, pipeline, documented_acls("run")).start("run")
+    wait_until(lambda: has_caught_up(pipeline), "the worker to catch up")
+    assert "may not read" in worker.log
+    worker.stop()
+    events = [each for each in pipeline.events("alarms") if each["key"] == "key-10"]
+    assert {each["id"] for each in events} == {each["id"] for each in events if each["state"] == "cleared"} != set()
 
 
 # Each ACL is taken away under the first of these settings that lists it.

@@ -273,7 +273,8 @@ class Arbiter:
         if self._key.faults.away_at[fault] < self._key.faults.must_show_at[fault]:
             self._faults.unmark(fault)
             return
-        self.alarms += self._reporter.of_return(fault, self._faults.features_of(fault)[0])
+        feature = self._faults.features_of(fault)[0]
+        self.alarms += self._reporter.of_return(fault, feature, self._faults.is_steady(feature))
         self._faults.end(fault, has_lasted=True)
 
     def _explain(self, split: Split) -> Features:

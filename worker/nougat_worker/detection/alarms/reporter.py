@@ -12,13 +12,14 @@ from nougat_worker.detection.alarms.onset import best_split
 from nougat_worker.detection.alarms.strength import rounded, severity_of
 from nougat_worker.detection.changes.watcher import strength_of
 from nougat_worker.detection.explanation import explain
-from nougat_worker.detection.findings import BAR, LongStay, NewRoughness
+from nougat_worker.detection.findings import BAR, LongStay, NewRoughness, Pulse
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory.reports import FINDINGS
 from nougat_worker.detection.prepare.cycle import bins_of_rows
 from nougat_worker.detection.prepare.preparation import undo_log
 from nougat_worker.detection.results import Alarm, FeatureChange, NumberSummary, Wording
 from nougat_worker.detection.state.key import Key
+from nougat_worker.detection.state.memory import SHAPE
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import Split, copy_rows, sample_and_time, seconds_between, series_of, undelayed
 
@@ -63,6 +64,7 @@ class Reporter:
         key, ledger = self._key, self._key.ledger
         start = max(ledger.origin_row, key.rows.count - self._plan.ring)
         change = max(ledger.change_row, start + 1)
+        stop = None if issubclass(FINDINGS[ledger.sight], Pulse) else stop  # its sentence is about its peak
         split = Split(start, change, max(stop or ledger.stop_row or ledger.raised_row, change + 1))
         features = self.explain(split, key.rows.values, ledger.feature)
         moved = self._moved(split, features)
@@ -77,16 +79,20 @@ class Reporter:
             dataclasses.replace(alarm, kind="extreme" if ledger.is_extreme else "change"), outcome, ledger.peak
         )
 
-    def of_return(self, fault: int, feature: int) -> list[Alarm]:
-        """It is raised and cleared at once, since it is told only when it has held."""
+    def of_return(self, fault: int, feature: int, is_lagging: bool) -> list[Alarm]:
+        """It is raised and cleared at once, since it is told only when it has held.
+
+        `is_lagging` says that a moving mean showed it, so the feature came back some rows before that.
+        """
         key, plan, now = self._key, self._plan, self._key.rows.count
         faults, oldest = key.faults, max(now - plan.ring, 0)
         away_at, began = faults.away_at.item(fault), (faults.away_sample.item(fault), faults.away_time.item(fault))
         start = max(min(away_at, now - plan.test) - plan.test, faults.began_at.item(fault) - 1, oldest)
         split = Split(start, max(min(away_at, now - 1), start + 1), now)
-        if is_in_sight := start + 3 < away_at < now:  # a moving reading lags, so the rows tell better when it came back
-            series = series_of(key.rows, feature, start, min(away_at + plan.test // 4, now))
-            change = start + best_split(series * np.sign(series[-3:].mean() - series[:3].mean()), 1)
+        if is_in_sight := start + 3 < away_at < now:
+            first = max(start, away_at - (plan.test if is_lagging else SHAPE))
+            series = series_of(key.rows, feature, first, min(away_at + SHAPE, now))
+            change = first + best_split(series * np.sign(series[-3:].mean() - series[:3].mean()), 1)
             split = Split(start, min(change, away_at), min(away_at + plan.test // 2, now))
             began = self.beginning(split.change)
         features = self.explain(split, key.rows.values, feature)

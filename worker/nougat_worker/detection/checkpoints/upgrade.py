@@ -151,6 +151,7 @@ def _carry_envelopes(old: Earlier, key: Key) -> None:
         envelopes.mean[_LEVEL].clip(-LARGEST, LARGEST),
         envelopes.deviation[_LEVEL].clip(0, LARGEST),
     )
+    key.habits.swings *= 2  # only the wider ones were counted, so a turn was taken to be half as long
     share = old.habits.above.clip(0, 1)
     correlation = (old.habits.above_twice.clip(0, 1) - share * share) / np.maximum(share * (1 - share), 1e-3)
     key.habits.nearness = (correlation / 2).clip(-1, 1)

@@ -35,7 +35,7 @@ class Faults(MemoryPart):
 
 
 def _room(sizes: Sizes) -> int:
-    return 8 + 4 * sizes.features
+    return 6 + 3 * sizes.features
 
 
 class Marks(MemoryPart):

@@ -8,7 +8,7 @@ from nougat_worker.native.blocks import Part, array, floats, integers
 SCALES = 5  # at scale s, a *block* is 4**s rows
 SHAPE = 8  # blocks that make a shape; also how many blocks late each is learned
 BLOCKS_KEPT = 2 * SHAPE
-ROUGH_SCALES, SHAPE_SCALES = 2, 4  # roughness is measured from scale 1, and shapes from scale 0
+ROUGH_SCALES, SHAPE_SCALES = 2, 3  # roughness is measured from scale 1, and shapes from scale 0
 SHAPES_KEPT = 32  # at each scale
 PULSES_KEPT = 32
 PEAKS_KEPT = 3  # the lowest of them is a gauge's usual worst
