@@ -47,7 +47,8 @@ def test_by_default_small_steps_soon_become_routine():
 
 def test_a_fall_under_a_weekly_period_is_lasting_and_told_in_values_that_occurred():
     content = signals.weekly()
-    alarm, cleared = events(detect(content, "detector.period=7d").output)
+    *earlier, alarm, cleared = events(detect(content, "detector.period=7d").output)
+    assert all(each["strength"] < 2 and each.get("outcome") != "lasting" for each in earlier)  # see docs/detection.md
     assert 72 * 96 <= alarm["sample"] < 73 * 96
     assert cleared["outcome"] == "lasting"
     counts = [int(line.rpartition(",")[2]) for line in content.splitlines()[1:]]
@@ -80,9 +81,9 @@ def test_explain_names_the_rule_that_took_each_finding(tmp_path):
         signals.table(["time", "heat"], ((signals.iso(row), value) for row, value in enumerate(values)))
     )
     plain, explained = command("detect", file), command("detect", file, "--explain")
-    assert plain.output == explained.output and "by the rule" not in plain.errors
-    assert "pulse in heat, strength" in explained.errors and "routine by the rule `lone_spike`" in explained.errors
-    assert re.search(r"sample 1504 \S+Z: level in heat, strength [\d.]+: alarm by the rule `news`", explained.errors)
+    assert plain.output == explained.output and "by the rule" not in plain.messages
+    assert "pulse in heat, strength" in explained.messages and "routine by the rule `lone_spike`" in explained.messages
+    assert re.search(r"sample 1504 \S+Z: level in heat, strength [\d.]+: alarm by the rule `news`", explained.messages)
     with_spikes = raised(command("detect", file, "--set", "detector.spikes=true"))
     assert [(alarm["change"]["sample"], alarm["kind"]) for alarm in with_spikes][-2:] == [
         (900, "extreme"),

@@ -68,7 +68,7 @@ def test_with_the_same_alarms_nothing_is_added(monkeypatch):
 
 
 def test_that_check_catches_a_replay_that_is_taken_on_trust(monkeypatch):
-    monkeypatch.setattr(recovery, "RULES_VERSION", 0)
+    monkeypatch.setattr(recovery, "Reconciliation", lambda *_: None)
     assert loose_ends(upgraded(monkeypatch, "hasty", 280, 510))
 
 

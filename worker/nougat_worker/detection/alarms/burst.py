@@ -13,6 +13,7 @@ from nougat_worker.detection.alarms.rules import Scene, rule_on
 from nougat_worker.detection.alarms.strength import rounded, severity_of
 from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.bursts.repeats import count_pace, count_values
+from nougat_worker.detection.bursts.tuning import BY_CHANCE, CLEARLY_FASTER, STANDS_OUT
 from nougat_worker.detection.bursts.watcher import slowest_gap
 from nougat_worker.detection.explanation import explain
 from nougat_worker.detection.findings import Burst
@@ -21,7 +22,6 @@ from nougat_worker.detection.prepare.preparation import take_log
 from nougat_worker.detection.results import Alarm, Ruling, Wording
 from nougat_worker.detection.state.bursts import (
     BURST_IS_ALARMED,
-    BY_CHANCE,
     HIDDEN,
     IN_A_PAST_BURST,
     IN_THIS_BURST,
@@ -29,15 +29,12 @@ from nougat_worker.detection.state.bursts import (
     NO_BURST,
     PACE,
     ROUTINE,
-    STANDS_OUT,
     USUAL,
 )
 from nougat_worker.detection.state.key import Key, WaitingKey
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import seconds_between
 from nougat_worker.units import spell_duration
-
-_CLEARLY_FASTER = 3.0  # than the record, so that the burst's end will show in its pace
 
 
 class BurstLife:
@@ -61,7 +58,7 @@ class BurstLife:
             count_values(own, self._plan, channel, self._time, int(np.sum(found.channels >= STANDS_OUT)) > 1)
 
         odd = max((each for each in standing if each != PACE), key=found.channels.item, default=None)
-        is_fast = odd is None or (found.channels[PACE] >= STANDS_OUT and found.record >= _CLEARLY_FASTER * found.span)
+        is_fast = odd is None or (found.channels[PACE] >= STANDS_OUT and found.record >= CLEARLY_FASTER * found.span)
         own.slowest = slowest_gap(found.span, found.record, found.length) if is_fast else 0.0
         own.odd_feature, own.low, own.high = (0, 1, 0) if odd is None else (odd - 1, found.low[odd], found.high[odd])
         start = self._onset()

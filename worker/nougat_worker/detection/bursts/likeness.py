@@ -7,6 +7,13 @@ so it needs no law for the values.
 
 import math
 
+from nougat_worker.detection.bursts.tuning import (
+    ALIKE_WITHIN,
+    COMMON_CATEGORY,
+    COMMON_NUMBER,
+    SPREAD_SAMPLES,
+    WORTH_OF_A_NUMBER,
+)
 from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.state.bursts import ROOM, USUAL, Bursts
 from nougat_worker.detection.state.plan import Plan
@@ -14,11 +21,6 @@ from nougat_worker.detection.state.rows import LARGEST
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import clip, log
-
-_SPREAD_SAMPLES = 32
-_ALIKE_WITHIN = 3.0  # a factor, so that a new price is no burst
-_COMMON_NUMBER, _COMMON_CATEGORY = 0.1, 0.3  # shares of the earlier samples; a run of what is common is a clump
-_WORTH_OF_A_NUMBER = 0.7  # real amounts come in clumps, so the test overstates, and more so where the key's own do
 
 
 @inlined
@@ -54,7 +56,7 @@ def _weigh_range(
     least, most = -math.inf if side < 0 else low, math.inf if side > 0 else high
     usual = alike = clumps = hits = 0
     was_alike = False
-    common = _COMMON_NUMBER if side else _COMMON_CATEGORY
+    common = COMMON_NUMBER if side else COMMON_CATEGORY
     for place in range(len(earlier) - 1, -1, -1):
         is_usual, value = own.marks[place] == USUAL, compared(plan, feature, earlier[place, feature])
         is_alike = is_usual & (least <= value) & (value <= most)
@@ -65,7 +67,7 @@ def _weigh_range(
         hits += least <= value <= most
     if alike >= min(common, hits / len(run)) * usual:
         return
-    worth = _WORTH_OF_A_NUMBER * (1 + clumps) / (1 + alike) if side else 1.0
+    worth = WORTH_OF_A_NUMBER * (1 + clumps) / (1 + alike) if side else 1.0
     evidence, found = worth * _surprise(hits, len(run), hits + alike, len(run) + usual), plan.evidence
     if evidence > found.channels[1 + feature]:
         found.channels[1 + feature], found.low[1 + feature], found.high[1 + feature] = evidence, low, high
@@ -93,7 +95,7 @@ def _spread(own: Bursts, values: Floats, feature: int) -> float:
     """The mean distance between usual neighbours."""
     total, count = 0.0, 0
     for place in range(len(values) - 1, 0, -1):
-        if count == _SPREAD_SAMPLES:
+        if count == SPREAD_SAMPLES:
             break
         if own.marks[place] == own.marks[place - 1] == USUAL:
             total, count = total + clip(abs(values[place, feature] - values[place - 1, feature]), LARGEST), count + 1
@@ -103,7 +105,7 @@ def _spread(own: Bursts, values: Floats, feature: int) -> float:
 @inlined
 def _leeway(plan: Plan, feature: int, edge: float, spread: float) -> float:
     """Upwards from `edge`."""
-    by_factor = edge * (_ALIKE_WITHIN - 1.0) if edge > 0.0 else -edge * (1.0 - 1.0 / _ALIKE_WITHIN)
+    by_factor = edge * (ALIKE_WITHIN - 1.0) if edge > 0.0 else -edge * (1.0 - 1.0 / ALIKE_WITHIN)
     return float(max(min(by_factor, spread), plan.least_change[feature] + plan.least_share[feature] * abs(edge)))
 
 

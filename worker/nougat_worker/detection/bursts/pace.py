@@ -6,8 +6,7 @@ run in as many as it has seen breaks that, and each further factor of speed is t
 
 import math
 
-import numpy as np
-
+from nougat_worker.detection.bursts.tuning import BUSY_DAY, LEAST_AGE, MOST_SLOWER, POWER_ON_THE_FIRST_DAY, POWERS
 from nougat_worker.detection.state.bursts import DAY, LENGTHS, PACE, ROOM, SCALES, USUAL, Bursts
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import seconds_between
@@ -16,13 +15,6 @@ from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.native.numerics import log
 from nougat_worker.units import SECOND
 
-# By length:
-_POWERS = np.array([0.0, 4.5, 7.0, 8.5, 10.0])  # Poisson's would be the length less one
-_BUSY_DAY = 3600 * np.array([0.0, 2, 4, 6, 8])  # any key may have a day with runs this fast, so there the power is 1
-_MOST_SLOWER = np.array([0.0, 10, 4, 4, 4])  # than the record pace of half the length; with Poisson's it is less
-
-_POWER_ON_THE_FIRST_DAY = 0.6  # of the usual, since a key may have seen nothing but a night
-_LEAST_AGE = 16  # samples since a run, at which it is learned; or its length
 _LEAST_SPAN = 1 / SECOND
 
 
@@ -40,7 +32,7 @@ def learn_pace(own: Bursts, times: Integers) -> None:
     """A run is learned late, so that a burst is judged before it can set the record."""
     for scale in range(SCALES):
         length = LENGTHS[scale]
-        newest = len(times) - length - max(length, _LEAST_AGE)
+        newest = len(times) - length - max(length, LEAST_AGE)
         for start in range(newest if own.runs_seen[scale] else 0, newest + 1):
             if start < 0 or not _is_usual(own, start, start + length):
                 continue
@@ -70,12 +62,12 @@ def weigh_pace(own: Bursts, plan: Plan, times: Integers, scale: int) -> None:
     if span < record:
         found.span = span = max(span, min(_finest_step(times), record))
     rarity = log(max(float(own.runs_seen[known]) / length, 1.0))
-    power = _POWERS[scale]
+    power = POWERS[scale]
     if span >= record:
         found.channels[PACE] = rarity - 2 * power * log(span / record)
     else:
-        power *= _POWER_ON_THE_FIRST_DAY if seconds_between(times[-1], own.first_time) < DAY else 1.0
-        busy_day = max(min(_BUSY_DAY[scale], record), span)
+        power *= POWER_ON_THE_FIRST_DAY if seconds_between(times[-1], own.first_time) < DAY else 1.0
+        busy_day = max(min(BUSY_DAY[scale], record), span)
         found.channels[PACE] = rarity + log(record / busy_day) + power * log(busy_day / span)
     found.low[PACE] = found.high[PACE] = span / (length - 1)
 
@@ -85,7 +77,7 @@ def _record_gap(own: Bursts, scale: int) -> float:
     """A key that sends in short spells may well fill a longer run in one, though it has not yet."""
     gap, factor = float(own.shortest[scale]) / (LENGTHS[scale] - 1), 1.0
     for shorter in range(scale - 1, -1, -1):
-        factor *= _MOST_SLOWER[shorter + 1]
+        factor *= MOST_SLOWER[shorter + 1]
         if own.shortest[shorter] > 2 * _LEAST_SPAN:  # equal times tell only of the clock
             gap = min(gap, factor * own.shortest[shorter] / (LENGTHS[shorter] - 1))
     return float(gap)

@@ -3,6 +3,7 @@
 Attacks may recur too, so a burst that stands out in several ways at once must also keep to a schedule.
 """
 
+from nougat_worker.detection.bursts.tuning import FORGOTTEN_AFTER, SAME_PACE, SAME_TIME_OF_DAY
 from nougat_worker.detection.state.bursts import DAY, HIGH, LAST_SEEN, LOW, PACE, TIMES_SEEN, Bursts
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import LARGEST
@@ -10,18 +11,13 @@ from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
 from nougat_worker.units import SECOND
 
-_FORGOTTEN_AFTER = 100 * DAY  # longer than a quarter
-_SAME_TIME_OF_DAY = 2 * 3600.0  # seconds either way, which allows for a change of clocks
-_SAME_PACE = 10.0  # a factor; a few samples of a batch can come that much closer by chance
-
-
 _Range = tuple[float, float]
 
 
 # These three also run as plain Python.
 @inlined
 def _is_remembered(repeat: Floats, now: float) -> bool:
-    return bool(repeat[TIMES_SEEN] > 0 and abs(now - repeat[LAST_SEEN]) < _FORGOTTEN_AFTER)
+    return bool(repeat[TIMES_SEEN] > 0 and abs(now - repeat[LAST_SEEN]) < FORGOTTEN_AFTER)
 
 
 @inlined
@@ -32,7 +28,7 @@ def _is_like(repeat: Floats, low: float, high: float, now: float) -> bool:
 @inlined
 def _is_on_schedule(repeat: Floats, now: float) -> bool:
     since = abs(now - repeat[LAST_SEEN])
-    return bool(since < DAY or (since + _SAME_TIME_OF_DAY) % DAY < 2 * _SAME_TIME_OF_DAY)
+    return bool(since < DAY or (since + SAME_TIME_OF_DAY) % DAY < 2 * SAME_TIME_OF_DAY)
 
 
 @compiled
@@ -48,7 +44,7 @@ def is_routine(own: Bursts, plan: Plan, channel: int, time: int, needs_schedule:
 
 def count_pace(own: Bursts, plan: Plan, gap: float, time: int, needs_schedule: bool) -> None:
     """`gap` is a burst's mean. Any slower one is like it."""
-    _count(own, plan, PACE, (gap, gap), (gap / _SAME_PACE, LARGEST), time, needs_schedule)
+    _count(own, plan, PACE, (gap, gap), (gap / SAME_PACE, LARGEST), time, needs_schedule)
 
 
 def count_values(own: Bursts, plan: Plan, channel: int, time: int, needs_schedule: bool) -> None:

@@ -1,10 +1,9 @@
 """Some keys have short runs of odd values all the time. Evidence that often swells and subsides is worth less."""
 
-from nougat_worker.detection.state.bursts import BY_CHANCE, STANDS_OUT, Bursts
+from nougat_worker.detection.bursts.tuning import BY_CHANCE, FALL, RISE, STANDS_OUT
+from nougat_worker.detection.state.bursts import Bursts
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.compiler import compiled, inlined
-
-_RISE, _FALL = 1 / 3, 1 / 200  # of the way to each swell's height, so that one near miss does not blind a key
 
 
 @inlined
@@ -20,5 +19,5 @@ def follow_swells(own: Bursts, plan: Plan, has_burst: bool) -> None:
         evidence, height = plan.evidence.undiscounted[feature], own.swell[feature]
         if evidence <= BY_CHANCE and height and not has_burst:
             usual = own.usual_swell[feature]
-            own.usual_swell[feature] += (height - usual) * (_RISE if height > usual else _FALL)
+            own.usual_swell[feature] += (height - usual) * (RISE if height > usual else FALL)
         own.swell[feature] = max(height, evidence) if evidence > BY_CHANCE and not has_burst else 0.0

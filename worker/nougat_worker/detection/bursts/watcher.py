@@ -6,9 +6,20 @@ from nougat_worker.detection.bursts.likeness import compared, weigh_feature
 from nougat_worker.detection.bursts.pace import learn_pace, span_of, weigh_pace
 from nougat_worker.detection.bursts.repeats import is_routine
 from nougat_worker.detection.bursts.swells import discounted, follow_swells
+from nougat_worker.detection.bursts.tuning import (
+    BY_CHANCE,
+    LASTING_SAMPLES,
+    LASTING_UNTIMED_SAMPLES,
+    LONGEST_PAUSE,
+    SHARE_OF_THE_BUDGET,
+    STANDS_OUT,
+    STILL_ODD,
+    TELLS_PACE,
+    TELLS_SHARE,
+    USUAL_IN_A_ROW,
+)
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.state.bursts import (
-    BY_CHANCE,
     DAY,
     FIRST_JUDGED,
     IN_A_PAST_BURST,
@@ -19,7 +30,6 @@ from nougat_worker.detection.state.bursts import (
     PACE,
     ROUTINE,
     SCALES,
-    STANDS_OUT,
     Burst,
     Bursts,
 )
@@ -31,18 +41,11 @@ from nougat_worker.native.compiler import compiled, entry, inlined
 from nougat_worker.native.numerics import log
 from nougat_worker.units import NO_TIME
 
-_SHARE_OF_THE_BUDGET = 0.1
-_TELLS_PACE, _TELLS_SHARE = 16, 48  # the latest samples, which tell whether a burst goes on
-_USUAL_IN_A_ROW = 16
-_LONGEST_PAUSE = 5.0  # times the slowest mean gap
-_STILL_ODD = 0.2  # of the latest samples
-_LASTING_SAMPLES, _LASTING_UNTIMED_SAMPLES = 48, 1024
-
 
 @entry
 def burst_threshold(false_alarm_every: float, features: int) -> float:
     """Each channel is tested at two lengths or so."""
-    return log(2 * (1 + features) * false_alarm_every / _SHARE_OF_THE_BUDGET)
+    return log(2 * (1 + features) * false_alarm_every / SHARE_OF_THE_BUDGET)
 
 
 @compiled
@@ -67,7 +70,7 @@ def watch(burst: Burst, own: Bursts, plan: Plan, times: Integers, values: Floats
         found.strongest = max(found.strongest, whole)
         if (whole if burst.phase == NO_BURST else found.news * (burst.phase == ROUTINE)) > plan.burst_threshold:
             return BURST_BEGINS
-        shows_its_pace = found.length == _TELLS_PACE and found.channels[PACE] > plan.burst_threshold
+        shows_its_pace = found.length == TELLS_PACE and found.channels[PACE] > plan.burst_threshold
         if burst.phase != NO_BURST and shows_its_pace:  # better than the first few samples did
             own.slowest = min(own.slowest or math.inf, slowest_gap(found.span, found.record, found.length))
     follow_swells(own, plan, burst.phase != NO_BURST)
@@ -75,7 +78,7 @@ def watch(burst: Burst, own: Bursts, plan: Plan, times: Integers, values: Floats
         return NOTHING
     burst.peak = max(burst.peak, found.strongest)
     is_timed = times[-1] != NO_TIME and burst.change_time != NO_TIME
-    is_long = sample - burst.change_sample >= (_LASTING_SAMPLES if is_timed else _LASTING_UNTIMED_SAMPLES)
+    is_long = sample - burst.change_sample >= (LASTING_SAMPLES if is_timed else LASTING_UNTIMED_SAMPLES)
     is_there_now = own.slowest > 0.0 or _is_odd(own, plan, values, len(values) - 1)
     return BURST_LASTS if is_long and is_there_now and seconds_between(times[-1], burst.change_time) >= DAY else NOTHING
 
@@ -129,14 +132,14 @@ def _surplus(plan: Plan, channel: int) -> float:
 def _goes_on(burst: Burst, own: Bursts, plan: Plan, times: Integers, values: Floats) -> bool:
     stop, pause = len(times), seconds_between(times[-1], times[-2])
     if own.slowest:
-        start = _start_of_latest(own, stop, _TELLS_PACE)
+        start = _start_of_latest(own, stop, TELLS_PACE)
         is_fast = span_of(times, start, stop) <= own.slowest * (stop - start - 1)
-        return bool(is_fast and pause <= _LONGEST_PAUSE * own.slowest)
-    start, odd, since_odd = _start_of_latest(own, stop, _TELLS_SHARE), 0, 0
+        return bool(is_fast and pause <= LONGEST_PAUSE * own.slowest)
+    start, odd, since_odd = _start_of_latest(own, stop, TELLS_SHARE), 0, 0
     for place in range(start, stop):
         is_odd = _is_odd(own, plan, values, place)
         odd, since_odd = odd + is_odd, 0 if is_odd else since_odd + 1
-    is_still_odd = odd > _STILL_ODD * (stop - start) and since_odd < _USUAL_IN_A_ROW
+    is_still_odd = odd > STILL_ODD * (stop - start) and since_odd < USUAL_IN_A_ROW
     return bool(is_still_odd and pause <= max(seconds_between(times[-2], burst.change_time), DAY))
 
 

@@ -44,8 +44,15 @@ def level_mark(key: Key, finding: FeatureFinding, leeway: float, largest_step: f
     low, high = finding.low - leeway, finding.high + leeway
     is_switch = isinstance(finding, Change) and finding.is_switch
     origin = finding.usual if is_switch else mean_of(key, 0, finding.feature, SHAPE)
-    onset = level - origin if is_switch or (finding.rows <= SHAPE and abs(level - origin) > BAR * leeway) else 0.0
+    is_leap = finding.rows <= SHAPE and abs(level - origin) > BAR * leeway
+    onset = level - origin if is_switch else _latest_leap(key, finding.feature) if is_leap else 0.0
     return Mark(finding.feature, LEVEL_READING, level, low, high, 1, onset, leeway, leap, origin)
+
+
+def _latest_leap(key: Key, feature: int) -> float:
+    """Over as few rows as the leap back is, so that a cycle's own slope adds little to either."""
+    levels = [mean_of(key, 0, feature, age) for age in range(SHAPE + 1)]
+    return float(max((after - before for after, before in zip(levels, levels[SHAPE // 2 :], strict=False)), key=abs))
 
 
 def shape_mark(key: Key, finding: NewShape, novelty_of: Callable[[int, Floats], float]) -> Mark:

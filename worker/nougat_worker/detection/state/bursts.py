@@ -14,8 +14,6 @@ LONGEST_RUN, LONGEST_ODD_RUN = int(LENGTHS[-1]), 32
 FIRST_JUDGED = 24  # samples
 LOW, HIGH, TIMES_SEEN, LAST_SEEN = _REPEAT = range(4)
 DAY = 86_400.0
-# Evidence is minus the logarithm of a chance. A channel adds to the others' only what it has beyond the first of these.
-BY_CHANCE, STANDS_OUT = 3.0, 6.0
 
 ROOM = 256  # for the latest samples of a key that no longer waits
 _REPEATS_KEPT = 2  # so that an attack does not push out the merchant's own batch

@@ -2,26 +2,26 @@
 
 import math
 
-from nougat_worker.engine.silence.rows import DAY, HOUR, Row
+from nougat_worker.engine.silence.rows import Row
+from nougat_worker.engine.silence.tuning import (
+    GAPS_REMEMBERED,
+    MOST_EVIDENCE,
+    PACE_LASTS,
+    PAUSE_MARGIN,
+    PAUSES_LAST,
+    REPEATS_FOR_A_HABIT,
+    RUN_GOES_ON,
+    SLACK_SPELL,
+    YOUNG,
+)
 from nougat_worker.native import compiler
 from nougat_worker.native.numerics import exp
-
-_GAPS_REMEMBERED = 512
-_MOST_EVIDENCE = 24.0  # real rates wander by a fifth or so from hour to hour, however long they were watched
-_PACE_LASTS = 28 * DAY  # older gaps say little of today's pace, so a slow key is never very sure of its own
-_RUN_GOES_ON = 36 * HOUR  # so that what comes daily is one run
-_PAUSES_LAST = 30 * DAY
-_PAUSE_MARGIN = 1.5
-_YOUNG = 2 * DAY
-_SLACK_SPELL = HOUR / 4
-
-REPEATS_FOR_A_HABIT = 3  # for a key that knows its week, since two outages in two days are not rare
 
 
 @compiler.inlined
 def learn_gap(gaps: Row, length: float, took: float) -> float:
     """`length` is in the unit of `gaps`, and `took` in milliseconds. Gives the factor by which the sums faded."""
-    kept = 1 / (1 + 1 / _GAPS_REMEMBERED + took / _PACE_LASTS)
+    kept = 1 / (1 + 1 / GAPS_REMEMBERED + took / PACE_LASTS)
     gaps.weight = kept * gaps.weight + 1
     gaps.total = kept * gaps.total + length
     gaps.squares = kept * gaps.squares + length * length
@@ -45,14 +45,14 @@ def longest_likely(gaps: Row, surprise: float) -> float:
     count = evidence(gaps)
     if not count:
         return math.inf
-    trusted = min(count, _MOST_EVIDENCE)
+    trusted = min(count, MOST_EVIDENCE)
     return float(gaps.total) * trusted / count * (exp(min(surprise / trusted, 40.0)) - 1)
 
 
 @compiler.inlined
 def with_slack(length: float) -> float:
     """Trade may halve for a spell. That matters to a wait of minutes, which is also the cheapest to lengthen."""
-    return length + min(length, _SLACK_SPELL)
+    return length + min(length, SLACK_SPELL)
 
 
 @compiler.inlined
@@ -69,12 +69,12 @@ def is_clockwork(gaps: Row) -> bool:
 @compiler.compiled
 def learn_surprise(key: Row, gap: float) -> bool:
     """Takes a surprising gap. Tells whether it is one of a run, as those between a satellite's passes are."""
-    if key.since_run > max(_RUN_GOES_ON, 2 * min(gap, key.longest)):
+    if key.since_run > max(RUN_GOES_ON, 2 * min(gap, key.longest)):
         key.longest = key.pause = key.surprises = 0
     key.surprises = min(key.surprises + 1, REPEATS_FOR_A_HABIT)
-    kept = 1 / (1 + (key.since_run + gap) / _PAUSES_LAST)
+    kept = 1 / (1 + (key.since_run + gap) / PAUSES_LAST)
     # A young key has had no time to repeat itself, so its first night is believed at once.
-    key.pause = max(kept * key.pause, gap if key.age < _YOUNG else min(gap, key.longest))
+    key.pause = max(kept * key.pause, gap if key.age < YOUNG else min(gap, key.longest))
     key.longest = max(kept * key.longest, gap)
     key.since_run = 0
     return bool(key.pause > 0)
@@ -82,4 +82,4 @@ def learn_surprise(key: Row, gap: float) -> bool:
 
 @compiler.inlined
 def allowed_pause(key: Row) -> float:
-    return _PAUSE_MARGIN * float(key.pause) if key.since_run <= max(_RUN_GOES_ON, 2 * key.pause) else 0.0
+    return PAUSE_MARGIN * float(key.pause) if key.since_run <= max(RUN_GOES_ON, 2 * key.pause) else 0.0

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from nougat_worker.engine.silence.excuses import wait_for_monday, wait_for_the_others
 from nougat_worker.engine.silence.gaps import (
-    REPEATS_FOR_A_HABIT,
     allowed_pause,
     evidence,
     is_clockwork,
@@ -19,6 +18,17 @@ from nougat_worker.engine.silence.gaps import (
 )
 from nougat_worker.engine.silence.queue import dequeue, enqueue, first_due
 from nougat_worker.engine.silence.rows import DAY, LEARNED, NEVER, OFF, UNSET, Row, Tables
+from nougat_worker.engine.silence.tuning import (
+    BUSY_GAP,
+    EVIDENCE_FOR_A_WEEK,
+    LULLS_IN_GIVEN_WAIT,
+    LULLS_IN_LEARNED_WAIT,
+    MOMENTS_FOR_A_WEEK,
+    MOMENTS_TO_JUDGE,
+    MOST_EXCUSES,
+    PART_OF_AN_OUTAGE,
+    REPEATS_FOR_A_HABIT,
+)
 from nougat_worker.engine.silence.week import count_sample, expect, is_whole
 from nougat_worker.native import compiler
 from nougat_worker.units import NO_TIME
@@ -26,15 +36,7 @@ from nougat_worker.units import NO_TIME
 # Why `listen` stopped. For all but the first two, the row is yet to be heard.
 ENDED, FELL_DUE, HAS_NO_RULE, RETURNED, GOT_BUSY = range(5)
 
-_MOMENTS_TO_JUDGE = 24
-_MOMENTS_FOR_A_WEEK = 128
-_BUSY_GAP = DAY / 10
-_EVIDENCE_FOR_A_WEEK = 32
-_PART_OF_AN_OUTAGE = 1 / 3  # that a week learns; the whole would outweigh a hundred usual gaps
 _LONGEST_WAIT = 36_500.0 * DAY
-# A lull excuses a key if it is this many times shorter than the key's wait, or longer.
-_LULLS_IN_LEARNED_WAIT, _LULLS_IN_GIVEN_WAIT = 8, 2
-_MOST_EXCUSES = 4  # where the other keys send seldom, every step of the clock is a lull
 
 
 @compiler.entry
@@ -53,7 +55,7 @@ def listen(
     for row in range(start, stop):
         now, slot = elapsed[row], slots[row]
         step, head.now = now - head.now, now
-        if step and (step >= head.lull or now - head.lull_end > _LULLS_IN_LEARNED_WAIT * head.lull):
+        if step and (step >= head.lull or now - head.lull_end > LULLS_IN_LEARNED_WAIT * head.lull):
             head.lull, head.lull_end = step, now
         if slot >= 0 and latest[row] != NO_TIME:
             key = tables.rows[slot]
@@ -86,7 +88,7 @@ def excuses_of(tables: Tables, slot: int) -> tuple[int, int, int]:
     Each is -1 where that has not happened.
     """
     head, key, after_lull = tables.head[0], tables.rows[slot], -1
-    lulls, excuses = (_LULLS_IN_LEARNED_WAIT, _MOST_EXCUSES) if key.rule == LEARNED else (_LULLS_IN_GIVEN_WAIT, 1)
+    lulls, excuses = (LULLS_IN_LEARNED_WAIT, MOST_EXCUSES) if key.rule == LEARNED else (LULLS_IN_GIVEN_WAIT, 1)
     since = max(key.heard, key.excused_until)
     if key.excuses < excuses and head.lull_end > since and lulls * head.lull > key.due - since:
         resumed = key.heard_time + head.lull_end - key.heard
@@ -125,7 +127,7 @@ def _requeue(tables: Tables, slot: int) -> None:
 
 @compiler.inlined
 def _is_busy(key: Row) -> bool:
-    return bool(key.moments >= _MOMENTS_FOR_A_WEEK and mean_gap(key.gaps) < _BUSY_GAP)
+    return bool(key.moments >= MOMENTS_FOR_A_WEEK and mean_gap(key.gaps) < BUSY_GAP)
 
 
 @compiler.compiled
@@ -135,7 +137,7 @@ def _hear(tables: Tables, slot: int, now: int, time: int) -> None:
         return
     if key.moments and key.rule == LEARNED and now > key.heard:  # the clock starts again if progress is lost
         _learn(tables, key, now - key.heard, time)
-    key.moments = min(key.moments + 1, _MOMENTS_FOR_A_WEEK if key.rule == LEARNED else max(key.moments, 1))
+    key.moments = min(key.moments + 1, MOMENTS_FOR_A_WEEK if key.rule == LEARNED else max(key.moments, 1))
     key.heard, key.heard_time, key.excuses, key.excused_until = now, time, 0, 0
     key.usual = usual = _usual_gap(tables, key, time)
     key.due = min(now + _wait(tables, key, usual), NEVER)
@@ -159,7 +161,7 @@ def _learn(tables: Tables, key: Row, gap: int, time: int) -> None:
         if is_whole(week):
             _, expected = expect(week, tables.zone, key.heard_time, gap, longest_likely(week.gaps, key.surprise))
             if gap > key.usual and _knows(week):
-                expected = expected * _PART_OF_AN_OUTAGE if counted else 0.0
+                expected = expected * PART_OF_AN_OUTAGE if counted else 0.0
             if expected:
                 learn_gap(week.gaps, expected, counted)
         count_sample(week, tables.zone, time)
@@ -167,7 +169,7 @@ def _learn(tables: Tables, key: Row, gap: int, time: int) -> None:
 
 @compiler.inlined
 def _knows(week: Row) -> bool:
-    return evidence(week.gaps) >= _EVIDENCE_FOR_A_WEEK
+    return evidence(week.gaps) >= EVIDENCE_FOR_A_WEEK
 
 
 @compiler.inlined
@@ -178,7 +180,7 @@ def _knows_its_week(tables: Tables, key: Row) -> bool:
 @compiler.compiled
 def _usual_gap(tables: Tables, key: Row, time: int) -> float:
     """The longest gap from this Unix time on that would be no surprise."""
-    if key.rule != LEARNED or key.moments < _MOMENTS_TO_JUDGE:
+    if key.rule != LEARNED or key.moments < MOMENTS_TO_JUDGE:
         return math.inf
     if _knows_its_week(tables, key):
         week = tables.weeks[key.week - 1]

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.engine.silence.rows import HALF_HOUR, HALF_HOURS, Row
+from nougat_worker.engine.silence.tuning import WEEKS_REMEMBERED
 from nougat_worker.engine.silence.zone import offset_at
 from nougat_worker.native import compiler
 
-_WEEKS_REMEMBERED = 6
 _FURTHEST = 4 * HALF_HOURS
 
 
@@ -17,7 +17,7 @@ def count_sample(week: Row, zone: NDArray[np.int64], time: int) -> None:
     if current != week.current and week.count:
         passed = min(max(current - week.current, 1), _FURTHEST)  # clocks may go back
         for each in range(week.current, week.current + passed):
-            weeks = min(week.closed // HALF_HOURS + 1, _WEEKS_REMEMBERED)
+            weeks = min(week.closed // HALF_HOURS + 1, WEEKS_REMEMBERED)
             week.rates[each % HALF_HOURS] += (week.count - week.rates[each % HALF_HOURS]) / weeks
             week.count = 0
             week.closed += 1

@@ -76,7 +76,8 @@ class Reconciliation:
         cleared = {each.id for each in events if each.state == "cleared"}
 
         open_id = keys.alarm_ids.get(entry)
-        if open_id in cleared or open_id not in (None, saved.alarm_id, *raised):
+        will_be_cleared = raised.keys() & {each.id for each in replayed}  # an unpublished routine change would not be
+        if open_id in cleared or open_id not in (None, saved.alarm_id, *will_be_cleared):
             self._close_in_silence(entry)
         last = keys.group_of(entry).bank.samples(keys.slot_of(entry)) - 1
         for alarm_id, event in raised.items():
