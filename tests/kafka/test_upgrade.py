@@ -86,8 +86,8 @@ def test_with_its_new_defaults_this_code_goes_on_from_the_release_and_hands_back
     work(group, traffic.take(6000), command=release).stop()
     work(group, traffic.take(2000), command=release, checkpoint={"every": "1h"}).kill()
     left_open = open_alarms(group)
-    # No routine change is open at this point. The release would raise one anew, and so renew its reference later.
-    work(group, traffic.take(13_500), checkpoint={"every": "1h"}).kill()
+    # Both kinds of alarm are open here, and no change without one, which the release would raise and so renew later.
+    work(group, traffic.take(7250), checkpoint={"every": "1h"}).kill()
     assert left_open and not left_open & open_alarms(group)
 
     left_open = open_alarms(group)
