@@ -172,7 +172,7 @@ def test_a_ready_made_silence_covers_its_key_alone_and_then_shows(browser, busy)
     assert form.startswith(f"{busy.alertmanager.url}/#/silences/new?filter=")
     (matchers,) = parse_qs(form.partition("?")[2])["filter"]
     options = [f"--alertmanager.url={busy.alertmanager.url}", "--author=test", "--comment=known"]
-    silence = run_tool("amtool", "silence", "add", *options, *re.findall(r'\w+="(?:\\.|[^"\\])*"', matchers)).strip()
+    silence = run_tool("amtool", "silence", "add", *options, *re.findall(r'\w+=~?"[^"]*"', matchers)).strip()
     browser.wait_for("#heading", "Silenced")
     assert unquote(browser.find("#heading a[target]")[0].get_attribute("href")).endswith(f"/#/silences/{silence}")
     browser.wait_for("a.alarm[aria-current]", "silenced")

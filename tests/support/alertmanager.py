@@ -16,12 +16,12 @@ from tests.support.pipeline import COMMAND, WorkerProcess, wait_until
 SHIPPED = DEPLOY / "alertmanager/alertmanager.yml"
 
 
-def hurried(webhook_url):
+def hurried(webhook_url, inhibit_rules=()):
     """The shipped configuration, with waits of a second."""
     config = yaml.safe_load(SHIPPED.read_text())
     config["route"]["routes"][0] |= {"group_wait": "1s", "group_interval": "1s"}
     config["receivers"][0]["webhook_configs"][0]["url"] = webhook_url
-    return yaml.safe_dump(config)
+    return yaml.safe_dump(config | {"inhibit_rules": list(inhibit_rules)})
 
 
 class Webhook(ThreadingHTTPServer):
@@ -59,12 +59,12 @@ class Webhook(ThreadingHTTPServer):
 
 
 class Alertmanager:
-    def __init__(self, folder, webhook_url, web_config=None, port=None):
+    def __init__(self, folder, webhook_url, web_config=None, port=None, inhibit_rules=()):
         folder.mkdir(exist_ok=True)
         address = f"127.0.0.1:{port or free_port()}"
         self.url = f"{'https' if web_config else 'http'}://{address}"
         self._folder, self.process = folder, None
-        (folder / "alertmanager.yml").write_text(hurried(webhook_url))
+        (folder / "alertmanager.yml").write_text(hurried(webhook_url, inhibit_rules))
         (folder / "web.yml").write_text(yaml.safe_dump(web_config or {}))
         self._options = [
             f"--config.file={folder}/alertmanager.yml",
@@ -90,9 +90,12 @@ class Alertmanager:
         return {alert["labels"].get("key") for alert in self.alerts()}
 
     def silence(self, **labels):
+        return self.silence_by([{"name": name, "value": value, "isRegex": False} for name, value in labels.items()])
+
+    def silence_by(self, matchers):
         now = datetime.now(UTC)
         silence = {
-            "matchers": [{"name": name, "value": value, "isRegex": False} for name, value in labels.items()],
+            "matchers": matchers,
             "startsAt": now.isoformat(),
             "endsAt": (now + timedelta(hours=1)).isoformat(),
             "createdBy": "test",

@@ -1,5 +1,6 @@
 """The `notify` section."""
 
+import re
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
@@ -8,6 +9,9 @@ from msgspec import Meta, Struct
 from nougat_worker.units import SECOND, parse_duration
 
 MOST_REPLICAS = 16
+MOST_LABELS, LONGEST_LABEL = 16, 256
+OWN_LABELS = ("pipeline", "key", "series", "kind", "severity", "alertname")
+_LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")
 
 
 class NotifySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -23,6 +27,9 @@ class NotifySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     console_url: Annotated[
         str | None, Meta(description="Where a browser finds the console, for each alert's link to its chart.")
     ] = None
+    labels: Annotated[
+        dict[str, str], Meta(description="Up to 16 more labels for every alert, to route by, such as `{team: power}`.")
+    ] = {}
     hold: Annotated[
         str, Meta(description="A lasting change with no return counts as going on for this long; at most `max_age`.")
     ] = "6h"
@@ -48,6 +55,7 @@ class NotifySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                 _check_url(url, setting)
         if len(self.alertmanager) > MOST_REPLICAS:
             raise ValueError(f"`alertmanager` may list up to {MOST_REPLICAS} replicas")
+        _check_labels(self.labels)
         if self.hold_seconds > self.max_age_seconds:
             raise ValueError("`hold` must be at most `notify.max_age`")
         if bool(self.username) != bool(self.password) or ":" in (self.username or ""):
@@ -71,6 +79,18 @@ class NotifySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     @property
     def max_age_seconds(self) -> float:
         return parse_duration(self.max_age, "max_age") / SECOND
+
+
+def _check_labels(labels: dict[str, str]) -> None:
+    if len(labels) > MOST_LABELS:
+        raise ValueError(f"`labels` may hold up to {MOST_LABELS}")
+    for name, value in labels.items():
+        if not _LABEL_NAME.fullmatch(name) or len(name) > LONGEST_LABEL:
+            raise ValueError("`labels` must have names of ASCII letters, digits and `_`, with no digit or `__` first")
+        if name in OWN_LABELS:
+            raise ValueError(f"`labels` cannot set `{name}`, which comes from the alarm")
+        if not (0 < len(value) <= LONGEST_LABEL and value.isprintable()):
+            raise ValueError(f"`labels` must give `{name}` one line of 1 to {LONGEST_LABEL} characters")
 
 
 def _check_url(url: str, setting: str) -> None:

@@ -1,13 +1,19 @@
 """What Alertmanager has silenced, and links to its page. The console only ever reads from it."""
 
-import json
 from urllib.parse import quote
 
 from nougat_worker.config.notify import NotifySettings
 from nougat_worker.engine.events.schema import Alarm
 from nougat_worker.errors import UnavailableError
 from nougat_worker.notify.alertmanager import Alertmanager
-from nougat_worker.notify.alerts import Labels, labels_of
+from nougat_worker.notify.alerts import Labeller, Labels
+
+# What is special in a pattern, as a class with no backslash or quote. No label has a control character.
+_AS_CLASS = {each: f"[{each}]" for each in ".+*?()|[]{}$"} | {
+    "^": "[[:cntrl:]^]",
+    '"': "[^ !#-~[:^print:]]",
+    "\\": "[^]-~[:^print:] -[]",
+}
 
 
 class Silences:
@@ -15,9 +21,10 @@ class Silences:
 
     def __init__(self, pipeline: str, settings: NotifySettings) -> None:
         self.trouble: str | None = None
-        self._pipeline = pipeline
+        self._pipeline, self._labeller = pipeline, Labeller(pipeline, settings)
         self._replicas = [Alertmanager(url, settings) for url in settings.replicas]
         self._page = (settings.alertmanager_page or settings.replicas[0]).rstrip("/")
+        self._own_labels = sorted(settings.labels)
         self._silenced: dict[Labels, str] = {}
 
     def refresh(self) -> None:
@@ -33,13 +40,19 @@ class Silences:
 
     def covering(self, alarm: Alarm) -> str | None:
         """The address of a silence that holds back this alarm's alert."""
-        silence = self._silenced.get(labels_of(self._pipeline, alarm)) if self._silenced else None
+        silence = self._silenced.get(self._labeller.labels_of(alarm)) if self._silenced else None
         return silence and f"{self._page}/#/silences/{quote(silence, safe='')}"
 
     def form_for(self, alarm: Alarm, *names: str) -> str:
         """The address of a new silence for this alarm's pipeline and these of its labels, filled in."""
-        labels = labels_of(self._pipeline, alarm)._asdict()
-        matchers = [
-            f"{name}={json.dumps(labels[name], ensure_ascii=False)}" for name in ("alertname", "pipeline", *names)
-        ]
+        labels = self._labeller.labels_of(alarm).by_name()
+        names = ("alertname", "pipeline", *self._own_labels, *names)
+        matchers = [_matcher(name, labels[name]) for name in names]
         return f"{self._page}/#/silences/new?filter={quote('{' + ','.join(matchers) + '}', safe='')}"
+
+
+def _matcher(name: str, value: str) -> str:
+    """Some versions of the form undo escapes and some do not, so a value that would need one becomes a pattern."""
+    if '"' not in value and "\\" not in value:
+        return f'{name}="{value}"'
+    return f'{name}=~"{value.translate(str.maketrans(_AS_CLASS))}"'

@@ -3,20 +3,25 @@
 import base64
 import contextlib
 import ssl
+import time
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from urllib.parse import urlencode, urlsplit
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from nougat_worker.config.notify import NotifySettings
 from nougat_worker.errors import UnavailableError, UsageError
-from nougat_worker.notify.alerts import ALERT_NAME, Alert, Labels
+from nougat_worker.notify.alerts import ALERT_NAME, Alert, Labeller, Labels
 
 _ANSWER_SECONDS = 10.0
+_BACKDATED_SECONDS = 1.0
+_SHORTEST_LEASE_SECONDS = 300.0
 _LARGEST_ANSWER = 128 * 2**20
 _REMEDIES = {
     HTTPStatus.BAD_REQUEST: "If it speaks TLS, its URL must begin with https.",
@@ -44,6 +49,8 @@ class Alertmanager:
     def __init__(self, url: str, settings: NotifySettings) -> None:
         """Raises UsageError for a certificate that cannot be read."""
         self.url = url
+        self._settings = settings
+        self._behind = 0.0  # seconds, at most, by which its clock is behind this one
         self._address = urlsplit(url)
         self._tls = _tls_context(settings) if self._address.scheme == "https" else None
         self._headers = {"Content-Type": "application/json", "User-Agent": "nougat-worker"}
@@ -61,8 +68,17 @@ class Alertmanager:
         listed = self._list(pipeline, active="false").items()
         return {labels: each.status.silenced_by[0] for labels, each in listed if each.status.silenced_by}
 
-    def send(self, alerts: Iterable[tuple[Labels, Alert]]) -> None:
-        """An alert whose end has passed is resolved."""
+    def send(self, firing: Iterable[tuple[Labels, Alert]]) -> None:
+        """Alertmanager keeps the latest end that it has been given, so none is later than a hold could make it."""
+        latest = time.time() + max(self._settings.hold_seconds, _SHORTEST_LEASE_SECONDS)
+        self._post((labels, replace(alert, ends=min(alert.ends, latest))) for labels, alert in firing)
+
+    def resolve(self, ended: Iterable[tuple[Labels, Alert]]) -> None:
+        """An end counts only if it has passed by Alertmanager's own clock."""
+        passed = time.time() - self._behind - _BACKDATED_SECONDS
+        self._post((labels, replace(alert, ends=passed)) for labels, alert in ended)
+
+    def _post(self, alerts: Iterable[tuple[Labels, Alert]]) -> None:
         self._request("POST", "", msgspec.json.encode([_posted(*pair) for pair in alerts]))
 
     def _list(self, pipeline: str, **options: str) -> dict[Labels, _Listed]:
@@ -72,11 +88,8 @@ class Alertmanager:
             listed = msgspec.json.decode(answer, type=list[_Listed])
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             raise UnavailableError(f"{self.url} does not answer as Alertmanager does. {_CHECK_URL}") from None
-        return {
-            Labels(*(each.labels.get(name, "") for name in Labels._fields)): each
-            for each in listed
-            if each.labels.keys() <= set(Labels._fields)
-        }
+        labeller = Labeller(pipeline, self._settings)
+        return {labels: each for each in listed if labeller.owns(labels := Labels.parse(each.labels))}
 
     def _request(self, method: str, query: str, body: bytes | None) -> bytes:
         host = self._address.netloc
@@ -96,6 +109,8 @@ class Alertmanager:
             # Its own words may quote an alert, and so a key.
             remedy = next((text for status, text in _REMEDIES.items() if status == response.status), _CHECK_URL)
             raise UnavailableError(f"Alertmanager at {self.url} answers with status {response.status}. {remedy}")
+        with contextlib.suppress(ValueError, OverflowError):
+            self._behind = max(time.time() - parsedate_to_datetime(response.getheader("Date", "")).timestamp(), 0.0)
         return answer
 
 
@@ -129,7 +144,7 @@ def _alert_of(listed: _Listed) -> Alert:
 
 def _posted(labels: Labels, alert: Alert) -> Mapping[str, object]:
     return {
-        "labels": {name: value for name, value in labels._asdict().items() if value},
+        "labels": {name: value for name, value in labels.by_name().items() if value},
         "annotations": {"summary": alert.summary, **({"chart": alert.chart} if alert.chart else {})},
         "startsAt": datetime.fromtimestamp(min(alert.starts, alert.ends), UTC),
         "endsAt": datetime.fromtimestamp(alert.ends, UTC),

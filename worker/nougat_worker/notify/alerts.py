@@ -1,16 +1,21 @@
 """An alarm as Alertmanager sees it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 from urllib.parse import urlencode
 
 from msgspec import Struct
 
+from nougat_worker.config.notify import LONGEST_LABEL, OWN_LABELS, NotifySettings
 from nougat_worker.engine.events.schema import Alarm
 from nougat_worker.printable import CARD_NUMBER, printable
 
 ALERT_NAME = "NougatAlarm"
-_LONGEST_LABEL = 256
 _LONGEST_SUMMARY = 500
+# Stock configurations mute a warning while any critical alert has the same name and the same values of one of these.
+_OF_A_WARNING = {"instance": "nougat-warnings", "service": "nougat-warnings"}
+
+Added = frozenset[tuple[str, str]]
 
 
 class Labels(NamedTuple):
@@ -22,6 +27,16 @@ class Labels(NamedTuple):
     kind: str
     severity: str
     alertname: str = ALERT_NAME
+    added: Added = frozenset()
+
+    @classmethod
+    def parse(cls, labels: Mapping[str, str]) -> "Labels":
+        pipeline, key, series, kind, severity, alertname = (labels.get(name, "") for name in OWN_LABELS)
+        added = frozenset(each for each in labels.items() if each[0] not in OWN_LABELS)
+        return cls(pipeline, key, series, kind, severity, alertname, added)
+
+    def by_name(self) -> dict[str, str]:
+        return {name: getattr(self, name) for name in OWN_LABELS} | dict(self.added)
 
 
 class Alert(Struct, frozen=True, gc=False):
@@ -31,9 +46,22 @@ class Alert(Struct, frozen=True, gc=False):
     ends: float
 
 
-def labels_of(pipeline: str, alarm: Alarm) -> Labels:
-    key, series = (_for_a_page(text, _LONGEST_LABEL) for text in (alarm.key, alarm.series or ""))
-    return Labels(pipeline, key, series, alarm.kind, alarm.severity)
+class Labeller:
+    def __init__(self, pipeline: str, settings: NotifySettings) -> None:
+        self._pipeline = pipeline
+        self._added = frozenset(settings.labels.items())
+        self._added_to_warnings = frozenset((_OF_A_WARNING | settings.labels).items())
+
+    def labels_of(self, alarm: Alarm) -> Labels:
+        key, series = (_for_a_page(text, LONGEST_LABEL) for text in (alarm.key, alarm.series or ""))
+        return Labels(self._pipeline, key, series, alarm.kind, alarm.severity, added=self._added_to(alarm.severity))
+
+    def owns(self, labels: Labels) -> bool:
+        """Also an alert from before some labels were added. One with other labels is another installation's."""
+        return labels.added <= self._added_to(labels.severity)
+
+    def _added_to(self, severity: str) -> Added:
+        return self._added_to_warnings if severity == "warning" else self._added
 
 
 def summary_of(alarm: Alarm) -> str:

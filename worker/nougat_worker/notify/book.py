@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from nougat_worker.config.notify import NotifySettings
 from nougat_worker.engine.events.decoding import seconds_of
 from nougat_worker.engine.events.schema import Alarm
-from nougat_worker.notify.alerts import Alert, Labels, chart_of, labels_of, summary_of
+from nougat_worker.notify.alerts import Alert, Labeller, Labels, chart_of, summary_of
 
 MOST_ALARMS = 50_000
 LONGEST_ID = 128
@@ -54,6 +54,7 @@ class AlertBook:
         self.unsent: Counter[str] = Counter()  # events that gave no alert, by reason
         self.others_from = 0.0  # what was published before this is read only for its silences
         self._pipeline, self._settings, self._most = pipeline, settings, most
+        self._labeller = Labeller(pipeline, settings)
         self._hold, self._max_age = settings.hold_seconds, settings.max_age_seconds
         self._longest_silence = max(longest_silence, self._max_age)
         self._entries: dict[str, _Entry] = {}
@@ -107,7 +108,7 @@ class AlertBook:
         if entry.has_cleared:
             ends = min(ends, published + self._hold)
         if entry.alert is None:
-            entry.labels = labels_of(self._pipeline, alarm)
+            entry.labels = self._labeller.labels_of(alarm)
             chart = chart_of(self._settings.console_url, self._pipeline, alarm)
             entry.alert = Alert(summary_of(alarm), chart, published, ends)
         else:
