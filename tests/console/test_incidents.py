@@ -10,7 +10,6 @@ from nougat_worker.console.alarms import AlarmBook
 from nougat_worker.console.incidents import GOING_ON, episodes_of, incidents_of
 from nougat_worker.console.selection import Selection, timeline
 from nougat_worker.engine.events.schema import Alarm
-from nougat_worker.errors import UsageError
 from nougat_worker.notify.book import AlertBook
 from tests.console.events import alarm, cleared
 
@@ -75,12 +74,12 @@ def test_without_times_samples_tell_and_one_series_is_never_twice_in_an_incident
     assert [[each.story.series for each in part] for part in incidents_of(episodes(events))] == [["a", "b"], ["a"]]
 
 
-def test_search_looks_at_key_and_series_and_a_strange_filter_is_refused():
+def test_search_looks_at_key_and_series_and_a_strange_filter_is_passed_over():
     found = episodes([alarm("SAT1", 50, series="current"), alarm("SAT2", 50, series="current")])
     assert [each.story.key for each in Selection.of({"search": "sat1/CUR"}).part_of(found)] == ["SAT1"]
     for query in ({"state": "odd"}, {"from": "yesterday"}):
-        with pytest.raises(UsageError, match="filter"):
-            Selection.of(query)
+        assert Selection.of(query).unknown == list(query)
+        assert Selection.of(query).part_of(found) == found
 
 
 def test_the_timeline_counts_keys_and_not_their_parameters():

@@ -35,6 +35,20 @@ CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
 };
 """
 
+# From where to where each label, and an alarm's band, was last painted.
+WATCH_PLACES = """
+window.places = {};
+const { fillText, fillRect } = CanvasRenderingContext2D.prototype;
+CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+  places[text] = [x, x + this.measureText(text).width];
+  fillText.call(this, text, x, y);
+};
+CanvasRenderingContext2D.prototype.fillRect = function (x, y, width, height) {
+  if (width > 4) Object.assign(places, { band: [x, x + width], width: this.canvas.width });
+  fillRect.call(this, x, y, width, height);
+};
+"""
+
 
 def at(sample):
     return datetime.fromtimestamp(BEGAN + 3 * sample, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
@@ -189,3 +203,85 @@ def test_scores_that_stopped_are_missed(pipeline, ages, no_scores):
     with contextlib.closing(Watch(load_config(pipeline.config_file()))) as watch:
         wait_until(lambda: watch.health().last_score)
         assert watch.health().no_scores == no_scores
+
+
+@pytest.mark.parametrize("typed", [' shop "é"', 'SHOP "E\u0301", \\ {1}\u00a0'])
+def test_a_search_forgives_a_pasted_space_and_the_spelling_of_an_accent(browser, busy, typed):
+    browser.open(busy.page, **LAPTOP, search=typed)
+    assert wait_for_rows(browser, 1) == [ODD_KEY]
+    assert "1 matching" in browser.text("#keys h2")
+
+
+def test_an_unknown_filter_is_a_notice_and_is_ignored(browser, busy):
+    browser.open(busy.page, **LAPTOP, state="lost", kind="odd", to="noon")
+    browser.wait_for("#notices", "“state” and “kind” and “to” that is not known")
+    wait_for_rows(browser, 51)
+    assert browser.text("#status") != "Cut off"
+    browser.click("#notices a", "Remove it")
+    wait_until(lambda: "not known" not in browser.text("#notices"), "the notice to go", 30)
+    assert browser.complaints() == []
+
+
+def test_choosing_a_satellite_shows_what_is_going_on_in_any_parameter(browser, busy):
+    browser.open(busy.page, **LAPTOP, key="SAT1")
+    browser.wait_for("#incident", "Going on now")
+    assert all(f"{name} fell" in browser.text("#incident") for name in PARAMETERS)
+    assert any(name in browser.text("h1") for name in PARAMETERS)
+    assert browser.complaints() == []
+
+
+def test_on_a_phone_back_keeps_the_place_in_the_list_and_controls_fit_a_finger(browser, busy):
+    browser.open(busy.page, 400, 700)
+    wait_for_rows(browser, 51)
+    assert min(each.size["height"] for each in browser.find("#filters select, #filters input")) >= 44
+    run = browser.driver.execute_script
+    for go_back in (browser.driver.back, lambda: browser.find("#back")[0].click()):
+        run("scrollTo(0, 1200); document.elementFromPoint(200, 350).closest('a').click()")
+        browser.wait_for("#facts", "Change began")
+        assert run("return scrollY") == 0
+        go_back()
+        wait_until(lambda: run("return scrollY") == 1200, "the place in the list", 10)
+
+
+def test_a_change_that_goes_on_is_shaded_to_the_edge_and_labels_at_the_start_stand_apart(browser, busy):
+    publish(busy.pipeline, "scores", [score("shop-2", sample, time=at(sample)) for sample in range(894, 1199)])
+    browser.open(busy.page, 400, alarm="shop-2@900")
+    browser.driver.execute_script(WATCH_PLACES)
+    browser.wait_for("#facts", "Judged at")
+
+    def drawn():
+        places = browser.driver.execute_script("return places")
+        return {"band", "alarm", "change began"} <= places.keys() and places
+
+    places = wait_until(drawn, "a drawing", 30)
+    assert places["change began"][1] < places["alarm"][0]
+    assert places["band"][1] == pytest.approx(places["width"] - 46, abs=1)  # less the margin for a label
+
+
+def test_a_finger_zooms_a_chart_and_a_double_tap_undoes_it(browser, busy):
+    browser.open(busy.page, 400, alarm="shop-50@400")
+    run, command = browser.driver.execute_script, browser.driver.execute_cdp_cmd
+    browser.wait_for("figcaption", "response")
+    run(WATCH_PLACES)
+
+    def band_width():
+        left, right = run("return places.band ?? [0, 0]")
+        return right - left
+
+    whole = wait_until(band_width, "a drawing", 30)
+    run("document.querySelector('.u-over').scrollIntoView({block: 'center'})")
+    area = run("return document.querySelector('.u-over').getBoundingClientRect()")
+    middle = {"x": area["left"] + 0.3 * area["width"], "y": area["top"] + 40}
+    command("Input.dispatchTouchEvent", {"type": "touchStart", "touchPoints": [middle]})
+    for step in range(1, 5):
+        moved = middle | {"x": middle["x"] + 0.1 * step * area["width"]}
+        command("Input.dispatchTouchEvent", {"type": "touchMove", "touchPoints": [moved]})
+    command("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    wait_until(lambda: band_width() > 1.5 * whole, "the zoom", 10)
+    tapped_at = time.time()
+    for tap in range(2):
+        touch = {"touchPoints": [middle], "timestamp": tapped_at + 0.1 * tap}
+        command("Input.dispatchTouchEvent", touch | {"type": "touchStart"})
+        command("Input.dispatchTouchEvent", touch | {"type": "touchEnd", "touchPoints": []})
+    wait_until(lambda: band_width() < 1.2 * whole, "the whole chart", 10)
+    assert browser.complaints() == []

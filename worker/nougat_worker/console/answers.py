@@ -21,7 +21,6 @@ Answer = dict[str, Any]
 
 
 def overview(watches: Sequence[Watch], query: Mapping[str, str]) -> Answer:
-    """Raises UsageError."""
     now, selection = int(time.time() * 1000), Selection.of(query)
     incidents = [(watch, incident) for watch in watches for incident in watch.incidents()]
     episodes = [(watch.name, episode) for watch, incident in incidents for episode in incident]
@@ -31,6 +30,7 @@ def overview(watches: Sequence[Watch], query: Mapping[str, str]) -> Answer:
     features = Counter(feature_of(episode) for _, episode in episodes).most_common(MOST_LISTED_FEATURES)
     return {
         "now": now,
+        "unknown_filters": selection.unknown,
         "pipelines": [watch.health() for watch in watches],
         "keys_going_on": len({(name, each.story.key) for name, each in episodes if each.state in GOING_ON}),
         "states": Counter(episode.state for _, episode in episodes),
@@ -56,12 +56,15 @@ def chart(watches: Sequence[Watch], query: Mapping[str, str]) -> Answer:
     key = story.key if story else query["key"]
     incidents = [each for each in watch.incidents() if each[0].story.key == key]
     back = next((each.back for incident in incidents for each in incident if each.story == story), None)
-    picture = watch.charts.picture(key, query.get("series"), story, back)
+    going_on = sorted((each for own in incidents for each in own if each.state in GOING_ON), key=weight, reverse=True)
+    alarmed_series = None if story else next((each.story.series for each in going_on if each.story.series), None)
+    picture = watch.charts.picture(key, query.get("series", alarmed_series), story, back)
     episodes = [each for incident in incidents for each in incident if each.story.series == picture.series]
     latest = heapq.nlargest(
         MOST_LISTED_KEYS, episodes, key=lambda each: (each.published, each.story.first.event.sample)
     )
     answer = {"picture": picture, "alarm": None, "incident": [], "alarms": [_told(watch, each) for each in latest]}
+    answer["going_on"] = [_told(watch, each) for each in going_on[:MOST_LISTED_KEYS]]
     ids = (story.first.event.id, story.first.event.ends) if story else ()
     for incident in incidents:
         for episode in incident:

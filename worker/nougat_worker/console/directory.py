@@ -5,6 +5,8 @@ import threading
 from collections import OrderedDict
 from collections.abc import Iterable
 
+from nougat_worker.console.searching import folded, sought
+
 MOST_KEYS = 200_000
 MOST_BYTES = 16 * 2**20
 
@@ -35,11 +37,11 @@ class KeyDirectory:
 
     def search(self, text: str, most: int) -> tuple[list[str], int]:
         """Some that hold `text`, whatever its case, and how many do. The shortest lead, so an exact match is first."""
+        text = sought(text)
         with self._lock:
             if not text and len(self._keys) > most:
                 return [], len(self._keys)  # a few out of thousands would tell nothing
             keys = list(self._keys)
-        text = text.casefold()
-        found = [name for key in keys if text in (name := key.decode(errors="replace")).casefold()]
+        found = [name for key in keys if text in folded(name := key.decode(errors="replace"))]
         best = heapq.nsmallest(most, found, key=lambda name: (len(name), name)) if text else sorted(found)
         return best, len(found)

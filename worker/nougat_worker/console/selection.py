@@ -1,11 +1,12 @@
 """The page's filters, its order of incidents, and its timeline."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from nougat_worker.console.incidents import GOING_ON, Episode, Incident
-from nougat_worker.errors import UsageError
+from nougat_worker.console.searching import folded, sought
 
 BARS = 60
 SPANS = {"5m": 300, "1h": 3600, "6h": 6 * 3600, "24h": 86_400, "7d": 7 * 86_400}
@@ -18,6 +19,13 @@ _STATES = {
     "all": None,
 }
 _SEVERITIES = {"critical": 2, "warning": 1}
+_CHOICES = {
+    "state": _STATES,
+    "severity": (*_SEVERITIES, "routine"),
+    "kind": ("change", "extreme", "burst", "silence"),
+    "sort": ("time",),
+    "span": SPANS,
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,19 +37,18 @@ class Selection:
     feature: str
     published: range  # milliseconds
     by_time: bool
+    unknown: list[str]  # the filters that were passed over, since the console does not know their values
 
     @classmethod
     def of(cls, query: Mapping[str, str]) -> "Selection":
-        """Raises UsageError."""
-        search, state, severity, kind, feature = (
-            query.get(name, "") for name in ("search", "state", "severity", "kind", "feature")
+        unknown = [name for name, choices in _CHOICES.items() if query.get(name) and query[name] not in choices]
+        unknown += [name for name in ("from", "to") if not re.fullmatch(r"(-?[0-9]{1,18})?", query.get(name, ""))]
+        search, state, severity, kind, feature, start, stop = (
+            "" if name in unknown else query.get(name, "")
+            for name in ("search", "state", "severity", "kind", "feature", "from", "to")
         )
-        try:
-            states = _STATES[state or "now"]
-            published = range(int(query.get("from") or -(2**63)), int(query.get("to") or 2**63))
-        except (KeyError, ValueError):
-            raise UsageError("The address holds a filter that the console does not know.") from None
-        return cls(search.casefold(), states, severity, kind, feature, published, query.get("sort") == "time")
+        published, by_time = range(int(start or -(2**63)), int(stop or 2**63)), query.get("sort") == "time"
+        return cls(sought(search), _STATES[state or "now"], severity, kind, feature, published, by_time, unknown)
 
     def is_about(self, episode: Episode) -> bool:
         """By the filters that the timeline follows too."""
@@ -50,7 +57,7 @@ class Selection:
             self.severity in ("", event.severity)
             and self.kind in ("", event.kind)
             and (not self.feature or self.feature == feature_of(episode))
-            and (not self.search or self.search in episode.story.name.casefold())
+            and (not self.search or self.search in folded(episode.story.name))
         )
 
     def part_of(self, incident: Incident) -> Incident:

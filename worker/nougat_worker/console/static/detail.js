@@ -18,7 +18,7 @@ export function showDetailTrouble(text) {
   fill(byId("progress"), element("p.notice.bad", text));
 }
 
-export function showDetail(place, { picture, alarm, alarms, incident, incident_size: size }, overview) {
+export function showDetail(place, { picture, alarm, alarms, incident, incident_size: size, going_on: goingOn }, overview) {
   const here = { pipeline: place.pipeline, key: alarm?.key ?? place.key, series: picture.series };
   const pipeline = overview?.pipelines.find((each) => each.name === place.pipeline);
   fill(
@@ -36,6 +36,9 @@ export function showDetail(place, { picture, alarm, alarms, incident, incident_s
   fill(byId("incident"), incident.length > 1 && [
     element("h2", `${count(size)} parameters, in the order in which they moved`),
     element("div.order", incident.map((each) => parameterRow(each, incident[0], each.id === alarm.id))),
+  ], !alarm && goingOn.length > 0 && [
+    element("h2", "Going on now"),
+    goingOn.map((each) => historyRow(each, overview?.now ?? Date.now())),
   ]);
   fill(byId("progress"), progress(picture, alarm, pipeline));
   // The chart is of the alarm that the address names, which may be the return.
@@ -43,10 +46,10 @@ export function showDetail(place, { picture, alarm, alarms, incident, incident_s
   if (picture.samples.length) drawPlots(picture, marked.find((each) => each.id === place.alarm) ?? alarm, marked);
   else if (picture.progress !== "reading") clearPlots();
   fill(byId("features"), alarm?.features.length > 0 && [element("h2", "What moved"), featureTable(alarm.features)]);
-  const others = alarms.filter((each) => each.id !== alarm?.id);
+  const others = alarms.filter((each) => (alarm ? each.id !== alarm.id : !goingOn.some(({ id }) => id === each.id)));
   fill(
     byId("history"),
-    others.length > 0 && element("h2", alarm ? "Its other alarms" : "Its alarms"),
+    others.length > 0 && element("h2", alarm || goingOn.length ? "Its other alarms" : "Its alarms"),
     others.map((each) => historyRow(each, overview?.now ?? Date.now())),
   );
 }
@@ -80,7 +83,7 @@ function facts(alarm) {
   const ending = back
     ? fact("returned", "Returned", ...when(back.change), [`after ${between(change, back.change)}; `,
         link("a.inline", placeOf(back), "the return"), ", ", link("a.inline", placeOf(alarm), "the change")])
-    : fact("now", "Now", ...STATES[state], alarm.cleared && `Cleared at ${when(alarm.cleared)[0]}.`);
+    : fact("now", "Now", ...STATES[state], alarm.cleared && `Judged at ${when(alarm.cleared)[0]}.`);
   return [
     fact("began", "Change began", ...when(change)),
     raised

@@ -26,8 +26,11 @@ export function showFilters(features) {
   if (JSON.stringify(names) !== JSON.stringify([...menu.options].slice(1).map((each) => each.value))) {
     menu.replaceChildren(menu.options[0], ...names.map((name) => new Option(name, name)));
   }
-  for (const each of menus) if (each.value !== (filters[each.id] ?? "")) each.value = filters[each.id] ?? "";
+  for (const each of menus) {
+    const value = [...each.options].find((option) => option.value === filters[each.id])?.value ?? "";
+    if (each.value !== value) each.value = value;
+  }
   if (byId("search").value !== (filters.search ?? "")) byId("search").value = filters.search ?? "";
-  const range = (filters.from || filters.to) && `Raised ${clock(Number(filters.from))} to ${clock(Number(filters.to))} `;
+  const range = (Number(filters.from) || Number(filters.to)) > 0 && `Raised ${clock(Number(filters.from))} to ${clock(Number(filters.to))} `;
   fill(byId("range"), range && filterLink("a.button.chosen", { from: "", to: "", state: "" }, range, element("b", "×")));
 }

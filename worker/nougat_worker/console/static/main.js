@@ -12,6 +12,7 @@ class Refusal extends Error {}
 
 let overview = null;
 let place = null;
+let listScrolledBy = 0; // on a phone the list gives way to the detail, and so loses its place
 
 async function ask(question, query) {
   const answer = await fetch(`data/${question}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(8000) });
@@ -64,9 +65,11 @@ const refreshDetail = repeating(async (isCurrent) => {
 function navigate() {
   const hasMoved = JSON.stringify(currentPlace()) !== JSON.stringify(place);
   if (hasMoved) {
+    if (!place) listScrolledBy = scrollY;
     place = currentPlace();
     startDetail(place);
-    for (const scrolled of [window, document.querySelector("main")]) scrolled.scrollTo(0, 0);
+    document.querySelector("main").scrollTo(0, 0);
+    scrollTo(0, place ? 0 : listScrolledBy);
   }
   showFilters(overview?.features ?? []);
   refresh();
@@ -78,6 +81,7 @@ function refresh() {
   refreshDetail();
 }
 
+history.scrollRestoration = "manual";
 startFilters(refresh);
 addEventListener("hashchange", navigate);
 document.addEventListener("visibilitychange", refresh);

@@ -4,6 +4,8 @@ import { byId, element, fill } from "./dom.js";
 import { FONT, LINE, shortened, textWidth, timeTicks } from "./ticks.js";
 import { count, moment, number } from "./words.js";
 
+const LEAST_DRAG = 5; // pixels
+const DOUBLE_TAP_MS = 500;
 const MOST_CATEGORIES = 8;
 const LEAST_GUTTER = 48;
 
@@ -51,7 +53,7 @@ export function drawPlots(picture, alarm, alarms) {
 function placedByTime(alarm, { samples, times }) {
   const began = Date.parse(alarm.change.time);
   const at = { sample: samples[times.findLastIndex((time) => Date.parse(time) <= began)] ?? -1 };
-  return { ...alarm, change: at, raised: at, cleared: at };
+  return { ...alarm, change: at, raised: at, cleared: at, state: null };
 }
 
 function setZoom(range) {
@@ -130,6 +132,7 @@ function makePlot({ title, height, isScore = false, series, range, ticks, read }
       { ...style, size: sharedGutter, space: 28, values: (_, at) => at.map(axisNumber), ...ticks },
     ],
     hooks: {
+      init: [selectByTouch],
       drawAxes: [shadeAlarms],
       draw: [(plot) => markAlarms(plot, isScore)],
       setCursor: [(plot) => {
@@ -141,11 +144,30 @@ function makePlot({ title, height, isScore = false, series, range, ticks, read }
       setSelect: [(plot) => {
         const { left, width: across } = plot.select;
         plot.setSelect({ left: 0, width: 0 }, false);
-        if (across > 5) setZoom([plot.posToVal(left, "x"), plot.posToVal(left + across, "x")]);
+        if (across > LEAST_DRAG) setZoom([plot.posToVal(left, "x"), plot.posToVal(left + across, "x")]);
       }],
     },
   };
   return new uPlot(options, [[], ...series.map(() => [])], figure);
+}
+
+/** The library selects by mouse alone. A finger that moves up or down still scrolls the page. */
+function selectByTouch(plot) {
+  let [start, tappedAt] = [0, -Infinity];
+  const on = (name, act) => plot.over.addEventListener(name, (event) => event.pointerType === "touch" && act(event));
+  const stretch = ({ offsetX }) => {
+    const end = Math.min(Math.max(offsetX, 0), plot.over.clientWidth);
+    return { left: Math.min(start, end), width: Math.abs(end - start), top: 0, height: plot.over.clientHeight };
+  };
+  on("pointerdown", ({ offsetX }) => (start = offsetX));
+  on("pointermove", (event) => plot.setSelect(stretch(event), false));
+  on("pointerup", (event) => {
+    const isTap = stretch(event).width <= LEAST_DRAG;
+    plot.setSelect(stretch(event));
+    if (isTap && event.timeStamp - tappedAt < DOUBLE_TAP_MS) setZoom(null); // not every phone makes it a double click
+    tappedAt = isTap ? event.timeStamp : -Infinity;
+  });
+  on("pointercancel", () => plot.setSelect({ left: 0, width: 0 }, false));
 }
 
 /** A key that is learning anew emits no scores. A line across that stretch would invent some. */
@@ -179,8 +201,9 @@ function shadeAlarms(plot) {
   const inside = (sample) => Math.min(Math.max(plot.valToPos(sample, "x", true), bbox.left), bbox.left + bbox.width);
   ctx.save();
   ctx.fillStyle = colour("alarm-band")();
-  for (const { raised, change, cleared } of shown.alarms.filter((each) => !each.isReturn)) {
-    const [left, right] = [inside((raised ?? change).sample), inside(cleared?.sample ?? plot.scales.x.max)];
+  for (const { raised, change, cleared, back, state } of shown.alarms.filter((each) => !each.isReturn)) {
+    const end = back?.change ?? (["changed", "unknown"].includes(state) ? null : cleared);
+    const [left, right] = [inside((raised ?? change).sample), inside(end?.sample ?? plot.scales.x.max)];
     ctx.fillRect(left, bbox.top, right - left, bbox.height);
   }
   ctx.restore();
@@ -189,16 +212,23 @@ function shadeAlarms(plot) {
 function markAlarms(plot, labelled) {
   const { ctx, bbox } = plot;
   const ratio = uPlot.pxRatio;
+  const taken = []; // where labels have been written
   const mark = (at, tint, label, side) => {
     if (!at || !(plot.scales.x.min <= at.sample && at.sample <= plot.scales.x.max)) return;
     const x = Math.round(plot.valToPos(at.sample, "x", true));
-    const above = label ? 18 * ratio : 0;
+    const above = 18 * ratio;
     ctx.fillStyle = colour(tint)();
-    ctx.fillRect(x - ratio, bbox.top - above, 2 * ratio, bbox.height + above);
+    ctx.fillRect(x - ratio, bbox.top, 2 * ratio, bbox.height);
     if (!label) return;
     const across = ctx.measureText(label).width;
-    const left = side < 0 ? x - 6 * ratio - across : x + 6 * ratio;
-    ctx.fillText(label, Math.min(Math.max(left, 0), ctx.canvas.width - across), bbox.top - above);
+    const wanted = side < 0 ? x - 6 * ratio - across : x + 6 * ratio;
+    let left = Math.min(Math.max(wanted, 0), ctx.canvas.width - across);
+    for (const [from, to] of taken.sort(([one], [other]) => one - other)) if (left < to && left + across > from) left = to;
+    if (left + across > ctx.canvas.width) return;
+    ctx.fillText(label, left, bbox.top - above);
+    taken.push([left, left + across + 8 * ratio]);
+    // Beside a label that had to move, the line would strike through a word.
+    if (left === wanted) ctx.fillRect(x - ratio, bbox.top - above, 2 * ratio, above);
   };
   ctx.save();
   ctx.font = `600 ${FONT.replace("12", 12 * ratio)}`;

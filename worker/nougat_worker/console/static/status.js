@@ -1,12 +1,17 @@
 // The header and the notices: whether what the page shows can be trusted.
 
+import { filterLink } from "./address.js";
 import { byId, element, fill } from "./dom.js";
 import { ago, count, counted, span } from "./words.js";
 
-export function showStatus({ pipelines, now, keys_going_on: keys }) {
+export function showStatus({ pipelines, now, keys_going_on: keys, unknown_filters: unknown }) {
   document.title = `${keys ? `(${count(keys)}) ` : ""}${pipelines.map((each) => each.name).join(", ")} · nougat-worker`;
   fill(byId("pipelines"), pipelines.map((each) => pipelineLine(each, now)));
-  fill(byId("notices"), pipelines.map((each) => notices(each, now)));
+  fill(byId("notices"), pipelines.map((each) => notices(each, now)), unknown.length > 0 && element(
+    "p.notice.mild",
+    `The address has a value of ${unknown.map((name) => `“${name}”`).join(" and ")} that is not known, and is ignored. `,
+    filterLink("a.inline", Object.fromEntries(unknown.map((name) => [name, ""])), "Remove it."),
+  ));
   const any = (field) => pipelines.some((each) => each[field]);
   if (any("trouble")) setStatus("open", "Cut off");
   else if (any("connecting")) setStatus("quiet", "Connecting");
