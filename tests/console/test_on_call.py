@@ -285,3 +285,25 @@ def test_a_finger_zooms_a_chart_and_a_double_tap_undoes_it(browser, busy):
         command("Input.dispatchTouchEvent", touch | {"type": "touchEnd", "touchPoints": []})
     wait_until(lambda: band_width() < 1.2 * whole, "the whole chart", 10)
     assert browser.complaints() == []
+
+
+@pytest.mark.parametrize("age_by", ["sample", "publication"])
+def test_a_backlog_is_told_by_the_samples_time(browser, pipeline, age_by):
+    def ago(hours):
+        return datetime.fromtimestamp(time.time() - 3600 * hours - 60, UTC).isoformat()
+
+    create_event_topics(pipeline.configure(notify={"age_by": age_by}))
+    for key, hours in (("last month", 720), ("today", 4)):
+        times = {"time": ago(hours), "change": {"sample": 1, "time": ago(hours)}}
+        publish(pipeline, "alarms", [alarm(key, 9, **times), cleared(key, 9, "lasting", **times)])
+    _, page = start_console(pipeline)
+    browser.open(page, **LAPTOP)
+    wait_until(lambda: page.health()["alarms"] == 2)
+    publish(pipeline, "scores", [score("today", 99, time=ago(3))])
+    if age_by == "sample":
+        browser.wait_for("#status", "3 h behind")
+        assert (wait_for_rows(browser, 1), browser.text("a.alarm small")) == (["today"], "4 h ago")
+    else:
+        browser.wait_for("#status", "Live")
+        wait_for_rows(browser, 2)
+        assert "h ago" not in browser.text("a.alarm small")

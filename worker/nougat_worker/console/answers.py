@@ -10,6 +10,7 @@ from nougat_worker.console.alarms import Story
 from nougat_worker.console.incidents import GOING_ON, Episode, Incident
 from nougat_worker.console.selection import Selection, feature_of, timeline, weight
 from nougat_worker.console.watch import Watch
+from nougat_worker.engine.events.decoding import seconds_of
 from nougat_worker.errors import UsageError
 
 MOST_LISTED_INCIDENTS = 500
@@ -102,7 +103,9 @@ def _silence_of(watch: Watch, episode: Episode) -> str | None:
 
 def _told(watch: Watch, episode: Episode) -> Answer:
     back = episode.back and _story(watch.name, episode.back)
+    began = seconds_of(episode.story.latest.event.change.time) if watch.trusts_sample_times else None
     return _story(watch.name, episode.story) | {
+        "began": episode.published if began is None else int(1000 * began),
         "state": episode.state,
         "back": back,
         "silence": _silence_of(watch, episode),

@@ -28,18 +28,18 @@ class Episode(Struct, frozen=True):
 Incident = Sequence[Episode]  # in the order in which they began
 
 
-def episodes_of(stories: Sequence[Story], now: int, hold: int) -> list[Episode]:
+def episodes_of(stories: Sequence[Story], now: int, hold: int, max_age: float = math.inf) -> list[Episode]:
     """By the rules of `notify`. A return stands alone only if the alarm that it ends is not among these."""
     returns = {story.ends: story for story in stories if story.ends}
     ids = {story.first.event.id for story in stories}
     return [
-        _episode(story, returns.get(story.first.event.id), now, hold)
+        _episode(story, returns.get(story.first.event.id), now, hold, max_age)
         for story in stories
         if story.first.event.ends not in ids
     ]
 
 
-def _episode(story: Story, back: Story | None, now: int, hold: int) -> Episode:
+def _episode(story: Story, back: Story | None, now: int, hold: int, max_age: float) -> Episode:
     event, published = story.latest.event, story.latest.published
     if back or story.ends:
         return Episode(story, back, "returned", (back or story).first.published)
@@ -51,6 +51,8 @@ def _episode(story: Story, back: Story | None, now: int, hold: int) -> Episode:
         return Episode(story, None, "transient", published)
     if published + hold <= now:
         return Episode(story, None, "settled", published + hold)
+    if (sampled := seconds_of(event.time)) is not None and 1000 * sampled + max_age <= now:  # found in a backlog
+        return Episode(story, None, "settled", int(max(published, 1000 * sampled + max_age)))
     return Episode(story, None, "changed" if event.outcome == "lasting" else "unknown", None)
 
 

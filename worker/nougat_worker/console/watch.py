@@ -1,6 +1,7 @@
 """Keeps the console's knowledge of one pipeline current, from threads of its own."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -15,14 +16,16 @@ from nougat_worker.console.charts import Charts
 from nougat_worker.console.directory import KeyDirectory
 from nougat_worker.console.incidents import Incident, episodes_of, incidents_of
 from nougat_worker.console.silences import Silences
-from nougat_worker.engine.events.decoding import decoded, published
-from nougat_worker.engine.events.schema import Alarm
+from nougat_worker.engine.events.decoding import decoded, published, seconds_of
+from nougat_worker.engine.events.schema import Alarm, Score
+from nougat_worker.formats.samples import KafkaRecord
 from nougat_worker.kafka.tools.follower import Follower, Scanner, Topic, following_clients
 
 ALARM_BACKLOG = 200_000  # offsets read at the start
 SCORE_BACKLOG = 100_000
 MOST_SCORES_A_SECOND = 20_000
 LEAST_LULL_SECONDS = 20
+_LAGGING_FROM_SECONDS = 300
 _SILENCES_SECONDS = 3.0
 _TURN_SECONDS = 0.1
 _ALARMS_A_TURN = 1000
@@ -40,6 +43,7 @@ class Health(Struct, frozen=True, kw_only=True):
     publishes_scores: bool
     last_score: int | None
     no_scores: bool
+    lag: int  # milliseconds by which the latest score came after its sample; 0 if that is little, or not known
     silences_trouble: str | None
     keys: int
     alarms: int
@@ -64,8 +68,11 @@ class Watch:
         self.charts = Charts(scanner, config.output.scores_every)
         self._publishes_scores = config.output.scores_every > 0
         self._last_score: int | None = None
+        self._lag = 0
         self._pauses: deque[int] = deque([0], maxlen=64)  # milliseconds before each of the latest batches of scores
         self._hold = int(1000 * config.notify.hold_seconds)
+        self.trusts_sample_times = config.notify.age_by == "sample"
+        self._max_age = 1000 * config.notify.max_age_seconds if self.trusts_sample_times else math.inf
         self._incidents: tuple[object, list[Incident]] = None, []
         self._malformed = 0
         self._logged_trouble: str | None = None
@@ -97,6 +104,7 @@ class Watch:
             publishes_scores=self._publishes_scores,
             last_score=self._last_score,
             no_scores=self._has_no_scores(),
+            lag=self._lag,
             silences_trouble=self.silences.trouble if self.silences else None,
             keys=len(self.keys),
             alarms=len(self.alarms),
@@ -109,7 +117,7 @@ class Watch:
         now = int(1000 * time.time())
         version = self.alarms.events, now // 5000
         if self._incidents[0] != version:
-            self._incidents = version, incidents_of(episodes_of(self.alarms.stories(), now, self._hold))
+            self._incidents = version, incidents_of(episodes_of(self.alarms.stories(), now, self._hold, self._max_age))
         return self._incidents[1]
 
     def close(self) -> None:
@@ -163,11 +171,18 @@ class Watch:
                 log.info("The console is reading again.")
 
     def _read_keys(self) -> None:
-        """Only for their names, so no score is decoded, and a busy topic is sampled."""
+        """Only for their names and their lag, so hardly a score is decoded, and a busy topic is sampled."""
         began = time.monotonic()
         for records in self._score_follower.read(int(MOST_SCORES_A_SECOND * _TURN_SECONDS), _TURN_SECONDS).values():
             self.keys.add([key for record in records if (key := record.key()) is not None])
             if records and (latest := published(records[-1])) > (self._last_score or 0):
                 self._pauses.append(max(published(records[0]) - (self._last_score or latest), 0))
-                self._last_score = latest
+                self._last_score, self._lag = latest, _lag_of(records[-1]) * self.trusts_sample_times
         self._stopping.wait(began + _TURN_SECONDS - time.monotonic())
+
+
+def _lag_of(record: KafkaRecord) -> int:
+    score = decoded(record, Score)
+    sampled = seconds_of(score.time) if score else None
+    lag = 0 if sampled is None else published(record) - int(1000 * sampled)
+    return lag if lag >= 1000 * _LAGGING_FROM_SECONDS else 0

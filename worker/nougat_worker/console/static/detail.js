@@ -145,5 +145,5 @@ function featureTable(features) {
 function historyRow(alarm, now) {
   const { sample, time } = alarm.raised ?? alarm.change;
   const when = [element("small", `${moment(time) ?? `sample ${count(sample)}`} `), sentence(alarm)];
-  return link("a.past", placeOf(alarm), badge(alarm), element("span", when), element("small", ago(alarm.published, now)));
+  return link("a.past", placeOf(alarm), badge(alarm), element("span", when), element("small", ago(alarm.began, now)));
 }

@@ -54,7 +54,7 @@ function incidentRow({ alarm, series, size, going_on: goingOn, silenced }, now, 
     element("span.moved", what),
     element("span.silenced", silenced > 0 && (silenced < goingOn ? `${silenced} silenced` : "silenced")),
     element("span.kind", alarm.kind),
-    element("small", ago(alarm.published, now)),
+    element("small", ago(alarm.began, now)),
   );
   row.title = `${several ? `${alarm.pipeline}: ` : ""}${alarm.key}\n${row.querySelector(".moved").textContent}`;
   if (chosen) row.setAttribute("aria-current", "true");

@@ -17,6 +17,7 @@ export function showStatus({ pipelines, now, keys_going_on: keys, unknown_filter
   else if (any("connecting")) setStatus("quiet", "Connecting");
   else if (any("behind")) setStatus("changed", "Behind");
   else if (any("no_scores")) setStatus("open", "No scores");
+  else if (any("lag")) setStatus("changed", `${span(Math.max(...pipelines.map((each) => each.lag)))} behind`);
   else if (pipelines.every((each) => each.publishes_scores && each.last_score)) setStatus("live", "Live");
   else setStatus("quiet", "Connected");
 }
@@ -34,6 +35,10 @@ function notices(each, now) {
     !each.trouble && each.no_scores && element("p.notice.bad", `${lull} from ${each.name}: changes go unseen. ${causes}`),
     !each.trouble && each.behind > 0 &&
       element("p.notice", `${each.name} is behind: about ${count(each.behind)} records of alarms are still to be read.`),
+    !each.trouble && !each.no_scores && each.lag > 0 && element(
+      "p.notice",
+      `${each.name} is scoring samples that are ${span(each.lag)} old. Its workers have a backlog, or the samples come late.`,
+    ),
     each.silences_trouble && element("p.notice", `Silences cannot be shown. ${each.silences_trouble}`),
     each.forgotten > 0 &&
       element("p.notice.mild", `${each.name}: ${counted(each.forgotten, "older alarm")} no longer fit in the console.`),

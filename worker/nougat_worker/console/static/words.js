@@ -39,7 +39,7 @@ export const STATES = {
   open: ["Open", "The detector has not judged it yet."],
   changed: ["Still changed", "The change lasted, and no return has been seen."],
   unknown: ["Unknown", "The key was dropped or restarted while alarmed."],
-  settled: ["Settled", "No return was seen within notify.hold, so this counts as the new normal."],
+  settled: ["Settled", "No return was seen within notify.hold, or it is older than notify.max_age, so this counts as the new normal."],
   returned: ["Over, returned", "The signal is back to how it was."],
   transient: ["Over, brief", "Later samples look like those before the change."],
   routine: ["Routine", "The key has done this before, or the settings pass over it."],
