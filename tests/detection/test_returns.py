@@ -25,9 +25,16 @@ def with_offset(signal, seed, ranges):
     return values, start, stop
 
 
-# An offset as large as a square wave's own edges is left out: its start and its end look like those edges.
+LIKE_ITS_EDGES = pytest.mark.xfail(strict=True, reason="its start and its end look like the square wave's own edges")
+
+
 @pytest.mark.parametrize(
-    ("signal", "ranges"), [*product([eclipses, solar, sawtooth], [-0.5, -3]), (solar, 1), (sawtooth, 1), (eclipses, 3)]
+    ("signal", "ranges"),
+    [
+        *product([eclipses, solar, sawtooth], [-0.5, -3]),
+        *[(solar, 1), (sawtooth, 1), (eclipses, 3)],
+        pytest.param(eclipses, 1, marks=LIKE_ITS_EDGES),
+    ],
 )
 def test_an_offset_on_a_cycle_is_one_alarm_and_one_return(signal, ranges):
     right = 0
