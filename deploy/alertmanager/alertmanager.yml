@@ -4,8 +4,8 @@ route:
   group_by: [alertname, job]  # Prometheus's alerts about the workers
   routes:
     - matchers: ['alertname="NougatAlarm"']
-      # One page for all the parameters of a satellite. Without `key`, one page covers all keys that alarm together.
-      group_by: [pipeline, key]
+      # One page for each incident. Under `notify.send: alarms` that label is absent, so one for each key.
+      group_by: [pipeline, key, incident]
       group_wait: 15s      # for the other parameters to follow; an alarm that is over sooner pages nobody
       group_interval: 1m   # until the next word on that key: more alarms, or their end
       repeat_interval: 4h

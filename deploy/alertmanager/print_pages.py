@@ -13,7 +13,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 class Printer(BaseHTTPRequestHandler):
     def do_POST(self):
         page = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        lines = [f"{page['status'].upper()} {' '.join(page['groupLabels'].values())}"]
+        about = " ".join(value for name, value in page["groupLabels"].items() if name != "incident")
+        lines = [f"{page['status'].upper()} {about}"]
         for alert in page["alerts"]:
             severity, notes = alert["labels"].get("severity"), alert["annotations"]
             lines.append(f"  {alert['status']}, {severity}: {notes.get('summary')}")

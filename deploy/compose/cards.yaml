@@ -15,6 +15,7 @@ detector:
 output:
   values: true  # so that the console can draw the signal
 notify:
+  send: incidents
   alertmanager: [http://alertmanager:9093]
   alertmanager_page: http://127.0.0.1:9093
   console_url: http://127.0.0.1:9465

@@ -16,10 +16,12 @@ detector:
   bursts: true                  # from a merchant's 24th payment, within about ten attempts
   silence: true
   window: 512                   # `bursts` has the quick attacks, so this can be long enough for one fraud in ten
-  false_alarm_every: 1000000    # at ten million payments a day, about ten false alarms a day over all merchants
+  false_alarm_every: 1000000    # scored payments for each false change, if payments were independent
   log: [amount]                 # so that a move from 30 to 1 counts as much as one from 30 to 900
 state:
   expire_after: 400d            # a small merchant needs months for its first 24 payments
 output:
   scores_every: 10
   values: true                  # lets the console draw the signal
+notify:
+  send: incidents               # one page for a storm over many merchants, and none for a weak alarm

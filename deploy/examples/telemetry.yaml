@@ -12,3 +12,5 @@ input:
 output:
   scores_every: 10
   values: true                # lets the console draw the signal
+notify:
+  send: incidents             # one page for all that moves together, and none for a weak alarm

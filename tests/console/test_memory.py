@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nougat_worker.console.alarms import MOST_FEATURES, AlarmBook
 from nougat_worker.console.directory import KeyDirectory
 from nougat_worker.console.trace import MOST_POINTS, Trace, Window
 from nougat_worker.engine.events.decoding import LARGEST_EVENT, decoded
 from nougat_worker.engine.events.schema import Alarm, Score, Source
 from nougat_worker.formats.samples import PlainRecord
+from nougat_worker.incidents.stories import MOST_FEATURES, AlarmBook
 from tests.console.events import alarm, cleared, score
 
 
@@ -31,7 +31,7 @@ def samples(trace):
 @pytest.mark.parametrize("order", [(0, 1), (1, 0), (0, 1, 0, 1)])
 def test_the_two_events_of_an_alarm_join_in_any_order(order):
     events = [alarm("k", 100), alarm("k", 150, "cleared", id="k@100", outcome="lasting")]
-    book = AlarmBook()
+    book = AlarmBook(100, 2**20)
     for index in order:
         add(book, events[index])
     story = book.get("k@100")
@@ -39,7 +39,7 @@ def test_the_two_events_of_an_alarm_join_in_any_order(order):
 
 
 def test_a_full_book_keeps_what_goes_on_and_then_the_newest():
-    book = AlarmBook(most=100)
+    book = AlarmBook(100, 2**20)
     add(book, alarm("old but open", 50))
     for event in (cleared("changed", 50, "lasting"), cleared("back", 50, "lasting"), alarm("back", 99, ends="back@50")):
         add(book, event)
@@ -52,7 +52,7 @@ def test_a_full_book_keeps_what_goes_on_and_then_the_newest():
 
 
 def test_large_alarms_are_bounded_by_bytes_and_by_features():
-    book = AlarmBook(most_bytes=50_000)
+    book = AlarmBook(100, 50_000, is_for_charts=True)
     for number in range(100):
         event = alarm(f"{number:01000}", 50, id=str(number))
         add(book, event | {"features": event["features"] * 256}, published=number)

@@ -55,14 +55,18 @@ def at(sample):
 
 
 def story(key, sample, outcome, **fields):
-    fields |= {"id": f"{key}@{sample}", "change": {"sample": sample - 5, "time": at(sample - 5)}}
-    ending = [cleared(key, sample, outcome, time=at(sample + 64), **fields)] if outcome else []
-    return [alarm(key, sample, time=at(sample), **fields), *ending]
+    when = at if key in ("SAT1", "shop-2", "shop-50") else lambda _: None
+    fields |= {"id": f"{key}@{sample}", "change": {"sample": sample - 5, "time": when(sample - 5)}}
+    ending = [cleared(key, sample, outcome, time=when(sample + 64), **fields)] if outcome else []
+    return [alarm(key, sample, time=when(sample), **fields), *ending]
 
 
 @pytest.fixture(scope="module")
 def busy(browser, kafka_servers, tmp_path_factory):
-    """50 merchants are under attack, 20 were, 105 had a blip, and five parameters of a satellite moved."""
+    """50 merchants are under attack, 20 were, 105 had a blip, and five parameters of a satellite moved.
+
+    Most merchants' alarms have no times, so that they make no storm and fill the list.
+    """
     folder = tmp_path_factory.mktemp("busy")
     with (
         contextlib.closing(Webhook()) as webhook,
@@ -149,7 +153,7 @@ def test_filters_and_order_live_in_the_address(browser, busy):
 
 def test_an_incident_has_its_parameters_in_order(browser, busy):
     browser.open(busy.page, **LAPTOP)
-    browser.click("a.alarm", f"5 parameters: {' → '.join(PARAMETERS)}")
+    browser.click("a.alarm", f"5 parameters: {', '.join(PARAMETERS)}")
     browser.wait_for("#incident", "5 parameters")
     assert browser.text(".parameter bdi").splitlines() == [f"{name} fell" for name in PARAMETERS]
     assert browser.text(".parameter small").splitlines() == ["first", "+27 s", "+54 s", "+81 s", "+108 s"]
@@ -307,3 +311,28 @@ def test_a_backlog_is_told_by_the_samples_time(browser, pipeline, age_by):
         browser.wait_for("#status", "Live")
         wait_for_rows(browser, 2)
         assert "h ago" not in browser.text("a.alarm small")
+
+
+def test_incidents_come_strongest_first_with_their_series_on_one_axis(browser, pipeline):
+    create_event_topics(pipeline)
+    scores = [score("SAT1", n, series="motor", time=at(n), values={"motor": 9 * (n >= 500)}) for n in range(300, 700)]
+    slow = range(75, 175)  # a sample for every four of the other's
+    scores += [score("SAT1", n, series="sun", time=at(4 * n), values={"sun": 4 * n}) for n in slow]
+    publish(pipeline, "scores", scores)
+    sun = alarm("SAT1", 131, series="sun", time=at(524), change={"sample": 130, "time": at(520)}, strength=3)
+    storm = [alarm(f"shop-{n}", 9, time=at(n), kind="burst", strength=5) for n in range(9)]
+    motor = story("SAT1", 505, None, series="motor", summary="motor rose", strength=40)
+    publish(pipeline, "alarms", [*motor, sun, *storm, alarm("weak", 9, strength=2)])
+    _, page = start_console(pipeline)
+    browser.open(page, **LAPTOP)
+    assert wait_for_rows(browser, 3) == ["SAT1", "9 keys", "weak"]
+    assert browser.text("a.alarm .strength").split() == ["40", "15", "2"]
+    assert browser.text("a.alarm .paged").split() == ["40", "15"]
+    browser.click("a.alarm", "motor rose")
+    browser.wait_for("figcaption", "sun")
+    picture = wait_until(lambda: (p := page.picture("SAT1", alarm="SAT1@505"))["is_reading_companions"] is False and p)
+    (companion,) = picture["companions"]
+    assert (companion["began"], companion["values"]) == (520, [n // 4 * 4 for n in picture["samples"]])
+    browser.click("a.alarm", "9 keys")
+    browser.wait_for("#incident", "9 keys, in the order")
+    assert browser.complaints() == []

@@ -70,10 +70,38 @@ def test_a_silence_in_input_from_long_ago_pages_nobody():
     assert (firing(book), book.unsent) == ({}, {"too_old": 1})
 
 
-def test_alarms_with_the_same_labels_are_one_alert_with_the_latest_words():
-    events = [(60, alarm("k", 1, summary="first")), (30, cleared("k", 1, "lasting")), alarm("k", 5, summary="second")]
-    (alert,) = firing(book_of(events)).values()
-    assert (alert.summary, alert.starts) == ("second", NOW - 60)
+@pytest.mark.parametrize("send", ["alarms", "incidents"])
+def test_a_new_fault_has_an_alert_of_its_own_beside_an_old_one_like_it(send):
+    first, second = (alarm("k", sample, summary=str(sample), strength=9) for sample in (1, 500))
+    book = book_of([(60, first), (30, cleared("k", 1, "lasting"))], send=send)
+    (old,) = book.edition(NOW, 0).firing
+    book.add(msgspec.convert(second, Alarm), NOW, NOW)
+    alerts = book.edition(NOW, 0).firing
+    assert alerts.pop(old).summary.endswith("1")
+    assert [alert.summary[-3:] for alert in alerts.values()] == ["500"]
+
+
+def test_an_incident_is_one_alert_that_keeps_its_labels_and_ends_with_its_last_alarm():
+    book = book_of([alarm("weak", 1, strength=2), alarm("k", 1, series="a", strength=5)], send="incidents")
+    (labels,) = book.edition(NOW, 0).firing
+    assert (labels.key, labels.series, labels.incident, labels.severity) == ("k", "", "k@1", "critical")
+    for event in (alarm("k", 2, series="b", strength=9, summary="b fell"), cleared("k", 1, "transient", series="a")):
+        book.add(msgspec.convert(event, Alarm), NOW, NOW)
+    assert book.edition(NOW, 0).firing[labels].summary == "k: b fell; 1 more series moved with it"
+    book.add(msgspec.convert(cleared("k", 2, "transient", series="b"), Alarm), NOW + 9, NOW + 9)
+    edition = book.edition(NOW + 9, 0)
+    assert (edition.firing, edition.ended[labels].ends) == ({}, NOW + 9)
+
+
+def test_a_storm_is_one_alert_and_a_silence_grows_into_one_with_no_further_event():
+    def quiet(key):
+        times = {"time": "2027-01-15T08:00:00Z", "change": {"sample": 1, "time": "2027-01-15T07:00:00Z"}}
+        return alarm(key, 1, kind="silence", strength=1.5, **times)
+
+    (alert,) = firing(book_of([quiet(f"m{n}") for n in range(119)], send="incidents")).values()
+    assert alert.summary.startswith("119 keys fell silent together")
+    book = book_of([quiet("alone")], send="incidents")
+    assert [list(firing(book, NOW + hours * HOUR)) for hours in (1, 2)] == [[], ["alone"]]
 
 
 @pytest.mark.parametrize("time", ["2000-01-01T00:00:00.123456789Z", "1678-01-01T00:00:00.000Z"])

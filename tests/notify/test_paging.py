@@ -72,7 +72,7 @@ def a_satellite_is_one_page_a_silence_none_and_each_end_is_told(pipeline, alertm
 
     alerts = {each["labels"]["series"]: each for each in webhook.wait_for("SAT1")["alerts"]}
     assert len(alerts) == 30
-    own = {"alertname": "NougatAlarm", "pipeline": pipeline.name, "key": "SAT1", "series": "p7"}
+    own = {"alertname": "NougatAlarm", "pipeline": pipeline.name, "key": "SAT1", "series": "p7", "alarm": "SAT1@7"}
     chart = f"https://nougat.example.com/#pipeline={pipeline.name}&alarm=SAT1%407"
     assert alerts["p7"]["labels"] == own | told
     assert alerts["p7"]["annotations"] == {"summary": "p7 fell", "chart": chart}

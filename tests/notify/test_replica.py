@@ -129,11 +129,11 @@ def test_a_silence_link_selects_exactly_its_alert(server):
     sender = Sender(server, labels={"team": 'the "A" team'}).fire(*events)
     silences, labeller = Silences("watch", sender.settings), Labeller("watch", sender.settings)
     for each in events:
-        (matchers,) = parse_qs(silences.form_for(each, "key").partition("?")[2])["filter"]
+        (matchers,) = parse_qs(silences.forms_for(None, each)["key"].partition("?")[2])["filter"]
         assert "\\" not in matchers  # so it reads the same in a form that undoes escapes, and in one that does not
         found = re.findall(r'(\w+)=(~?)"([^"]*)"', matchers)
         silence = server.silence_by([{"name": name, "value": text, "isRegex": bool(op)} for name, op, text in found])
         covered = [alert["labels"]["key"] for alert in server.alerts() if silence in alert["status"]["silencedBy"]]
         assert covered == [labeller.labels_of(each).key]
     silences.refresh()
-    assert all(map(silences.covering, events))
+    assert all(silences.covering(None, each) for each in events)

@@ -16,6 +16,7 @@ detector:
 output:
   values: true  # so that the console can draw the signal
 notify:
+  send: incidents
   alertmanager: [http://alertmanager-0.alertmanager:9093, http://alertmanager-1.alertmanager:9093]
   # As through kubectl port-forward. Give your proxy's addresses if you have one.
   alertmanager_page: http://127.0.0.1:9093

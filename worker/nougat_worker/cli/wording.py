@@ -46,3 +46,7 @@ def watched_names(samples: Samples) -> list[str]:
 def feature_names(samples: Samples) -> list[str]:
     named = [name for layout in samples.layouts for name in (*layout.numbers, *layout.categories)]
     return list(dict.fromkeys(named if samples.series is None else samples.series))
+
+
+def rounded(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.10f}".rstrip("0").rstrip(".")

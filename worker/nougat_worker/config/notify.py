@@ -6,11 +6,12 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
+from nougat_worker.incidents.episodes import Lifetimes
 from nougat_worker.units import SECOND, parse_duration
 
 MOST_REPLICAS = 16
 MOST_LABELS, LONGEST_LABEL = 16, 256
-OWN_LABELS = ("pipeline", "key", "series", "kind", "severity", "alertname")
+OWN_LABELS = ("pipeline", "key", "series", "kind", "severity", "alertname", "alarm", "incident")
 _LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")
 
 
@@ -27,6 +28,10 @@ class NotifySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     console_url: Annotated[
         str | None, Meta(description="Where a browser finds the console, for each alert's link to its chart.")
     ] = None
+    send: Annotated[
+        Literal["alarms", "incidents"],
+        Meta(description="An alert for every alarm, or one for each incident that is strong enough to page."),
+    ] = "alarms"
     labels: Annotated[
         dict[str, str], Meta(description="Up to 16 more labels for every alert, to route by, such as `{team: power}`.")
     ] = {}
@@ -79,6 +84,10 @@ class NotifySettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     @property
     def max_age_seconds(self) -> float:
         return parse_duration(self.max_age, "max_age") / SECOND
+
+    @property
+    def lifetimes(self) -> Lifetimes:
+        return Lifetimes(self.hold_seconds, self.max_age_seconds, self.age_by == "sample")
 
 
 def _check_labels(labels: dict[str, str]) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from nougat_worker.config.incidents import IncidentSettings
 from nougat_worker.config.notify import NotifySettings
 from nougat_worker.config.yamcs import YamcsSettings
 from nougat_worker.detection.settings import DetectorSettings
@@ -153,6 +154,7 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     state: StateSettings = StateSettings()
     checkpoint: CheckpointSettings = CheckpointSettings()
     topics: TopicSettings = TopicSettings()
+    incidents: IncidentSettings = IncidentSettings()
     notify: NotifySettings = NotifySettings()
     yamcs: YamcsSettings = YamcsSettings()
     http: HttpSettings = HttpSettings()

@@ -6,16 +6,19 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nougat_worker.console.alarms import Story
-from nougat_worker.console.incidents import GOING_ON, Episode, Incident
-from nougat_worker.console.selection import Selection, feature_of, timeline, weight
+from nougat_worker.console.charts import Picture
+from nougat_worker.console.pictures import with_companions, with_own_samples
+from nougat_worker.console.selection import Selection, feature_of, timeline
 from nougat_worker.console.watch import Watch
-from nougat_worker.engine.events.decoding import seconds_of
 from nougat_worker.errors import UsageError
+from nougat_worker.incidents.episodes import GOING_ON, Episode
+from nougat_worker.incidents.ranking import Incident
+from nougat_worker.incidents.stories import Story
 
 MOST_LISTED_INCIDENTS = 500
 MOST_LISTED_KEYS = 50
 MOST_LISTED_FEATURES = 200
+MOST_COMPANIONS = 5
 _NAMES_IN_A_ROW = 8
 
 Answer = dict[str, Any]
@@ -24,9 +27,9 @@ Answer = dict[str, Any]
 def overview(watches: Sequence[Watch], query: Mapping[str, str]) -> Answer:
     now, selection = int(time.time() * 1000), Selection.of(query)
     incidents = [(watch, incident) for watch in watches for incident in watch.incidents()]
-    episodes = [(watch.name, episode) for watch, incident in incidents for episode in incident]
-    chosen = [(watch, part) for watch, incident in incidents if (part := selection.part_of(incident))]
-    listed = heapq.nlargest(MOST_LISTED_INCIDENTS, chosen, key=lambda each: selection.rank(each[1]))
+    episodes = [(watch.name, episode) for watch, incident in incidents for episode in incident.episodes]
+    chosen = [(watch, incident, part) for watch, incident in incidents if (part := selection.part_of(incident))]
+    listed = heapq.nlargest(MOST_LISTED_INCIDENTS, chosen, key=lambda each: selection.rank(*each[1:]))
     keys = [(watch.name, *watch.keys.search(query.get("search", ""), MOST_LISTED_KEYS)) for watch in watches]
     features = Counter(feature_of(episode) for _, episode in episodes).most_common(MOST_LISTED_FEATURES)
     return {
@@ -55,60 +58,80 @@ def chart(watches: Sequence[Watch], query: Mapping[str, str]) -> Answer:
     if "alarm" in query and (story := watch.alarms.get(query["alarm"])) is None:
         raise UsageError("The console does not hold that alarm: it is too old, or has not been read yet.")
     key = story.key if story else query["key"]
-    incidents = [each for each in watch.incidents() if each[0].story.key == key]
-    back = next((each.back for incident in incidents for each in incident if each.story == story), None)
-    going_on = sorted((each for own in incidents for each in own if each.state in GOING_ON), key=weight, reverse=True)
+    own = [(incident, each) for incident in watch.incidents() for each in incident.episodes if each.story.key == key]
+    going_on = [each for _, each in own if each.state in GOING_ON]
+    ids = (story.id, story.first.event.ends) if story else ()
+    incident, episode = next((pair for pair in own if pair[1].story.id in ids), (None, None))
     alarmed_series = None if story else next((each.story.series for each in going_on if each.story.series), None)
+    back = episode.back if episode and episode.story is story else None
     picture = watch.charts.picture(key, query.get("series", alarmed_series), story, back)
-    episodes = [each for incident in incidents for each in incident if each.story.series == picture.series]
+    episodes = [each for _, each in own if each.story.series == picture.series]
     latest = heapq.nlargest(
         MOST_LISTED_KEYS, episodes, key=lambda each: (each.published, each.story.first.event.sample)
     )
-    answer = {"picture": picture, "alarm": None, "incident": [], "alarms": [_told(watch, each) for each in latest]}
-    answer["going_on"] = [_told(watch, each) for each in going_on[:MOST_LISTED_KEYS]]
-    ids = (story.first.event.id, story.first.event.ends) if story else ()
-    for incident in incidents:
-        for episode in incident:
-            if episode.story.first.event.id in ids:
-                return answer | _in_detail(watch, incident, episode)
+    homes = {each.story.id: incident for incident, each in own}
+    answer: Answer = {"picture": picture, "alarm": None, "incident": []}
+    answer["alarms"] = [_told(watch, homes[each.story.id], each) for each in latest]
+    answer["going_on"] = [_told(watch, homes[each.story.id], each) for each in going_on[:MOST_LISTED_KEYS]]
+    if story and incident and episode:
+        answer |= _in_detail(watch, incident, episode, with_own_samples(picture, story))
     return answer
 
 
-def _in_detail(watch: Watch, incident: Incident, episode: Episode) -> Answer:
-    event = episode.story.first.event
-    scopes = {"key": ("key",), **({"series": ("key", "series")} if episode.story.series else {})}
-    forms = watch.silences and {scope: watch.silences.form_for(event, *names) for scope, names in scopes.items()}
+def _in_detail(watch: Watch, incident: Incident, episode: Episode, picture: Picture) -> Answer:
+    story = episode.story
+    others = {each.story.name: each for each in reversed(incident.episodes) if each.story.name != story.name}
+    strongest = [each for each in incident.episodes if others.get(each.story.name) is each][:MOST_COMPANIONS]
+    pictures = [(each.story, _picture_of(watch, each)) for each in strongest]
+    listed = sorted(incident.episodes[:MOST_LISTED_FEATURES], key=lambda each: each.story.latest.began)
+    forms = watch.silences and watch.silences.forms_for(incident, story.first.event)
     return {
-        "alarm": _told(watch, episode) | {"features": event.features, "silence_forms": forms},
-        "incident": [_told(watch, each) for each in incident[:MOST_LISTED_FEATURES]],
-        "incident_size": len(incident),
+        "picture": with_companions(picture, story.key, pictures),
+        "alarm": _told(watch, incident, episode) | {"features": story.first.event.features, "silence_forms": forms},
+        "incident": [_told(watch, incident, each) for each in listed],
+        "about_incident": _about(incident),
     }
 
 
-def _row(watch: Watch, incident: Incident) -> Answer:
-    """An incident is told by the weightiest of its alarms, and among equals the first."""
-    going_on = [each for each in incident if each.state in GOING_ON]
-    return {
-        "alarm": _told(watch, max(incident, key=weight)),
-        "series": [each.story.series for each in incident[:_NAMES_IN_A_ROW]],
-        "size": len(incident),
+def _picture_of(watch: Watch, episode: Episode) -> Picture:
+    story = episode.story
+    return with_own_samples(watch.charts.picture(story.key, story.series, story, episode.back), story)
+
+
+def _about(incident: Incident) -> Answer:
+    sizes = {"size": len(incident.episodes), "keys": len(incident.keys)}
+    return {"strength": incident.strength, "paged": bool(incident.pages), **sizes}
+
+
+def _row(watch: Watch, incident: Incident, part: Sequence[Episode]) -> Answer:
+    """It is told by the strongest of the alarms that the filters leave, and if any goes on, of those."""
+    going_on = [each for each in part if each.state in GOING_ON]
+    keys = list(dict.fromkeys(each.story.key for each in part))
+    names = keys if len(keys) > 1 else list(dict.fromkeys(each.story.series for each in part))
+    return _about(incident) | {
+        "alarm": _told(watch, incident, (going_on or part)[0]),
+        "names": names[:_NAMES_IN_A_ROW],
+        "size": len(names),
+        "keys": len(keys),
         "going_on": len(going_on),
-        "silenced": sum(_silence_of(watch, each) is not None for each in going_on),
+        "silenced": sum(_silence_of(watch, incident, each) is not None for each in going_on),
     }
 
 
-def _silence_of(watch: Watch, episode: Episode) -> str | None:
-    return watch.silences.covering(episode.story.first.event) if watch.silences and episode.state in GOING_ON else None
+def _silence_of(watch: Watch, incident: Incident, episode: Episode) -> str | None:
+    if watch.silences and episode.state in GOING_ON:
+        return watch.silences.covering(incident, episode.story.first.event)
+    return None
 
 
-def _told(watch: Watch, episode: Episode) -> Answer:
-    back = episode.back and _story(watch.name, episode.back)
-    began = seconds_of(episode.story.latest.event.change.time) if watch.trusts_sample_times else None
+def _told(watch: Watch, incident: Incident, episode: Episode) -> Answer:
+    latest = episode.story.latest
+    is_dated = watch.trusts_sample_times and latest.sampled is not None
     return _story(watch.name, episode.story) | {
-        "began": episode.published if began is None else int(1000 * began),
+        "began": round(1000 * (latest.began if is_dated else episode.published)),
         "state": episode.state,
-        "back": back,
-        "silence": _silence_of(watch, episode),
+        "back": episode.back and _story(watch.name, episode.back),
+        "silence": _silence_of(watch, incident, episode),
     }
 
 
@@ -122,7 +145,8 @@ def _story(pipeline: str, story: Story) -> Answer:
         "id": first.id,
         "key": first.key,
         "series": story.series,
-        "published": story.first.published,
+        "published": round(1000 * story.first.published),
+        "strength": latest.strength or None,
         "raised": raised,
         "cleared": cleared,
         "change": latest.change,

@@ -11,11 +11,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-from nougat_worker.console.alarms import Story
 from nougat_worker.console.trace import MOST_POINTS, Point, Trace, Window
 from nougat_worker.engine.events.decoding import decoded
 from nougat_worker.engine.events.schema import Score
 from nougat_worker.errors import ClusterError
+from nougat_worker.incidents.stories import Story
 from nougat_worker.kafka.tools.follower import Scanner
 
 MOST_CHARTS = 16
@@ -23,6 +23,14 @@ MOST_SCANNED = 10_000_000  # offsets, on each side of where a chart's search beg
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 2000, 128_000
 _UNWATCHED_SECONDS = 5.0
 _REFRESH_SECONDS = 1.0
+
+
+class Companion(Struct, frozen=True):
+    """Another series or key of the same incident."""
+
+    name: str
+    values: list[float | str | None]  # at the picture's samples
+    began: int | None  # the picture's sample at which its change began
 
 
 class Picture(Struct, frozen=True, kw_only=True):
@@ -40,6 +48,8 @@ class Picture(Struct, frozen=True, kw_only=True):
     scores: list[float] = []
     thresholds: list[float] = []
     signals: list[tuple[str, list[float | str | None]]] = []
+    companions: list[Companion] = []
+    is_reading_companions: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,7 +144,11 @@ class Chart:
     def _begin(self, scanner: Scanner, partition: int) -> None:
         story, topic = self._story, scanner.topic
         is_silence = self._subject.silence is not None
-        anchor = topic.offset_at(partition, story.first.published + is_silence) if story else topic.end(partition)
+        anchor = (
+            topic.offset_at(partition, round(1000 * story.first.published) + is_silence)
+            if story
+            else topic.end(partition)
+        )
         moved = () if story is None else tuple(feature.name for feature in story.first.event.features)
         self._trace = Trace(self._subject.series, self._window, moved)
         self._trace.wants_later = not is_silence

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from nougat_worker.console.incidents import GOING_ON, Episode, Incident
 from nougat_worker.console.searching import folded, sought
+from nougat_worker.incidents.episodes import GOING_ON, Episode
+from nougat_worker.incidents.ranking import Incident
 
 BARS = 60
 SPANS = {"5m": 300, "1h": 3600, "6h": 6 * 3600, "24h": 86_400, "7d": 7 * 86_400}
@@ -18,10 +19,9 @@ _STATES = {
     "over": ("returned", "transient", "routine"),
     "all": None,
 }
-_SEVERITIES = {"critical": 2, "warning": 1}
 _CHOICES = {
     "state": _STATES,
-    "severity": (*_SEVERITIES, "routine"),
+    "severity": ("critical", "warning", "routine"),
     "kind": ("change", "extreme", "burst", "silence"),
     "sort": ("time",),
     "span": SPANS,
@@ -60,24 +60,20 @@ class Selection:
             and (not self.search or self.search in folded(episode.story.name))
         )
 
-    def part_of(self, incident: Incident) -> Incident:
+    def part_of(self, incident: Incident) -> list[Episode]:
         return [
             each
-            for each in incident
+            for each in incident.episodes
             if (self.states is None or each.state in self.states)
-            and each.published in self.published
+            and round(1000 * each.published) in self.published
             and self.is_about(each)
         ]
 
-    def rank(self, incident: Incident) -> tuple[object, ...]:
+    def rank(self, incident: Incident, part: Sequence[Episode]) -> tuple[object, ...]:
         """The highest comes first."""
-        first = incident[0]
-        newness = first.published, first.story.first.event.time or "", first.story.name
-        return newness if self.by_time else (*weight(max(incident, key=weight)), *newness)
-
-
-def weight(episode: Episode) -> tuple[bool, int]:
-    return episode.state in GOING_ON, _SEVERITIES.get(episode.story.first.event.severity, 0)
+        story = min(part, key=lambda each: each.published).story
+        newness = story.first.published, story.first.at, story.name
+        return newness if self.by_time else (round(incident.strength, 6), *newness)
 
 
 def feature_of(episode: Episode) -> str:
@@ -90,7 +86,7 @@ def timeline(episodes: Sequence[tuple[str, Episode]], now: int, span: str) -> di
     """For each bar, the keys that raised an alarm, and those with one going on. Episodes come with their pipeline."""
     if span not in SPANS:
         shown = [each for _, each in episodes if each.until is None] or [each for _, each in episodes]
-        age = now - min((each.published for each in shown), default=now)
+        age = now - min((1000 * each.published for each in shown), default=now)
         span = next((name for name, seconds in SPANS.items() if age < 950 * seconds), "7d")
     step = 1000 * SPANS[span] // BARS
     start = (now // step + 1 - BARS) * step
@@ -98,7 +94,8 @@ def timeline(episodes: Sequence[tuple[str, Episode]], now: int, span: str) -> di
     going_on: dict[tuple[str, str], int] = {}  # a bit for each bar
     for pipeline, episode in episodes:
         key = pipeline, episode.story.key
-        first, last = (min((at - start) // step, BARS - 1) for at in (episode.published, episode.until or now))
+        times = 1000 * episode.published, 1000 * episode.until if episode.until else now
+        first, last = (min((round(at) - start) // step, BARS - 1) for at in times)
         if first >= 0:
             raised[first].add(key)
         if last >= max(first, 0):

@@ -5,6 +5,7 @@ from urllib.parse import quote
 from nougat_worker.config.notify import NotifySettings
 from nougat_worker.engine.events.schema import Alarm
 from nougat_worker.errors import UnavailableError
+from nougat_worker.incidents.ranking import Incident
 from nougat_worker.notify.alertmanager import Alertmanager
 from nougat_worker.notify.alerts import Labeller, Labels
 
@@ -24,6 +25,7 @@ class Silences:
         self._pipeline, self._labeller = pipeline, Labeller(pipeline, settings)
         self._replicas = [Alertmanager(url, settings) for url in settings.replicas]
         self._page = (settings.alertmanager_page or settings.replicas[0]).rstrip("/")
+        self._sends_incidents = settings.send == "incidents"
         self._own_labels = sorted(settings.labels)
         self._silenced: dict[Labels, str] = {}
 
@@ -38,14 +40,32 @@ class Silences:
                 trouble = trouble or str(error)
         self._silenced, self.trouble = {}, trouble
 
-    def covering(self, alarm: Alarm) -> str | None:
+    def covering(self, incident: Incident, alarm: Alarm) -> str | None:
         """The address of a silence that holds back this alarm's alert."""
-        silence = self._silenced.get(self._labeller.labels_of(alarm)) if self._silenced else None
+        labels = self._labels_of(incident, alarm) if self._silenced else None
+        silence = self._silenced.get(labels) if labels else None
         return silence and f"{self._page}/#/silences/{quote(silence, safe='')}"
 
-    def form_for(self, alarm: Alarm, *names: str) -> str:
-        """The address of a new silence for this alarm's pipeline and these of its labels, filled in."""
-        labels = self._labeller.labels_of(alarm).by_name()
+    def forms_for(self, incident: Incident, alarm: Alarm) -> dict[str, str]:
+        """The addresses of new silences, by what each covers. They name only labels that its alert has."""
+        labels = self._labels_of(incident, alarm)
+        is_of_many = labels is not None and labels.key == "" != alarm.key
+        forms = {} if is_of_many else {"key": self.form_for(self._labeller.labels_of(alarm), "key")}
+        if labels and labels.series:
+            forms["series"] = self.form_for(labels, "key", "series")
+        if labels and labels.incident:
+            forms["incident"] = self.form_for(labels, "incident")
+        return forms
+
+    def _labels_of(self, incident: Incident, alarm: Alarm) -> Labels | None:
+        if not self._sends_incidents:
+            return self._labeller.labels_of(alarm)
+        pages = [page for page in incident.pages if page.key in (None, alarm.key)]
+        return self._labeller.labels_of_a_page(pages[-1]) if pages else None
+
+    def form_for(self, alert: Labels, *names: str) -> str:
+        """The address of a new silence for this alert's pipeline and these of its labels, filled in."""
+        labels = alert.by_name()
         names = ("alertname", "pipeline", *self._own_labels, *names)
         matchers = [_matcher(name, labels[name]) for name in names]
         return f"{self._page}/#/silences/new?filter={quote('{' + ','.join(matchers) + '}', safe='')}"

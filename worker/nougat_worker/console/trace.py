@@ -5,8 +5,8 @@ from itertools import groupby
 
 from msgspec import UNSET, Struct
 
-from nougat_worker.console.alarms import MOST_FEATURES, Story
 from nougat_worker.engine.events.schema import Score, Source
+from nougat_worker.incidents.stories import MOST_FEATURES, Story
 
 MOST_POINTS = 2000
 MOST_SERIES = 1000

@@ -1,7 +1,6 @@
 """Keeps the console's knowledge of one pipeline current, from threads of its own."""
 
 import logging
-import math
 import threading
 import time
 from collections import deque
@@ -11,20 +10,25 @@ from msgspec import Struct
 
 from nougat_worker.config.settings import Config
 from nougat_worker.config.topic_names import topic_names
-from nougat_worker.console.alarms import AlarmBook
 from nougat_worker.console.charts import Charts
 from nougat_worker.console.directory import KeyDirectory
-from nougat_worker.console.incidents import Incident, episodes_of, incidents_of
+from nougat_worker.console.saved_keys import STATE_BACKLOG, SavedKeys
 from nougat_worker.console.silences import Silences
 from nougat_worker.engine.events.decoding import decoded, published, seconds_of
 from nougat_worker.engine.events.schema import Alarm, Score
 from nougat_worker.formats.samples import KafkaRecord
+from nougat_worker.incidents.episodes import episodes_of
+from nougat_worker.incidents.ranking import Incident, incidents_of
+from nougat_worker.incidents.stories import AlarmBook
 from nougat_worker.kafka.tools.follower import Follower, Scanner, Topic, following_clients
 
+MOST_ALARMS = 10_000
+MOST_BYTES = 32 * 2**20
 ALARM_BACKLOG = 200_000  # offsets read at the start
 SCORE_BACKLOG = 100_000
 MOST_SCORES_A_SECOND = 20_000
 LEAST_LULL_SECONDS = 20
+_SMALL_KEYS_LULL_SECONDS = 120
 _LAGGING_FROM_SECONDS = 300
 _SILENCES_SECONDS = 3.0
 _TURN_SECONDS = 0.1
@@ -43,6 +47,8 @@ class Health(Struct, frozen=True, kw_only=True):
     publishes_scores: bool
     last_score: int | None
     no_scores: bool
+    is_at_work: bool  # by its state or its alarms, for keys that are watched before they have scores
+    unscored_trouble: str | None
     lag: int  # milliseconds by which the latest score came after its sample; 0 if that is little, or not known
     silences_trouble: str | None
     keys: int
@@ -63,16 +69,21 @@ class Watch:
         self._score_follower = Follower(clients, scores, SCORE_BACKLOG, may_skip=True)
         scanner = Scanner(clients, scores)
         self.name = names.group
-        self.alarms = AlarmBook()
+        self.alarms = AlarmBook(MOST_ALARMS, MOST_BYTES, is_for_charts=True)
         self.keys = KeyDirectory()
+        processing = config.engine_settings().processing
+        self._watches_unscored = any(each.bursts or each.silence for each in processing.detectors)
+        states = names.state.values() if self._watches_unscored else ()
+        followers = [Follower(clients, Topic(admin, each), STATE_BACKLOG, may_skip=True) for each in states]
+        self._saved = SavedKeys(followers, self.keys)
         self.charts = Charts(scanner, config.output.scores_every)
         self._publishes_scores = config.output.scores_every > 0
         self._last_score: int | None = None
         self._lag = 0
         self._pauses: deque[int] = deque([0], maxlen=64)  # milliseconds before each of the latest batches of scores
-        self._hold = int(1000 * config.notify.hold_seconds)
-        self.trusts_sample_times = config.notify.age_by == "sample"
-        self._max_age = 1000 * config.notify.max_age_seconds if self.trusts_sample_times else math.inf
+        self._lifetimes, self._page_above = config.notify.lifetimes, config.incidents.page_above
+        self.trusts_sample_times = self._lifetimes.ages_by_sample
+        self._last_alarm = 0
         self._incidents: tuple[object, list[Incident]] = None, []
         self._malformed = 0
         self._logged_trouble: str | None = None
@@ -84,6 +95,7 @@ class Watch:
                 (self._read_keys, self._score_follower.close),
                 (self.charts.work, scanner.close),
                 (self._read_silences, lambda: None),
+                *[(self._read_saved_keys, self._saved.close)] * self._watches_unscored,
             )
         ]
         for thread in self._threads:
@@ -103,7 +115,9 @@ class Watch:
             sampling=time.monotonic() - scores.skipped_at < 30,
             publishes_scores=self._publishes_scores,
             last_score=self._last_score,
-            no_scores=self._has_no_scores(),
+            no_scores=self._has_no_scores() and not (self._is_at_work() or self._saved.is_behind),
+            is_at_work=self._is_at_work(),
+            unscored_trouble=self._saved.trouble,
             lag=self._lag,
             silences_trouble=self.silences.trouble if self.silences else None,
             keys=len(self.keys),
@@ -114,10 +128,11 @@ class Watch:
 
     def incidents(self) -> list[Incident]:
         """Worked out anew after each event, and now and then for the holds that have run out."""
-        now = int(1000 * time.time())
-        version = self.alarms.events, now // 5000
+        now = time.time()
+        version = self.alarms.events, now // 5
         if self._incidents[0] != version:
-            self._incidents = version, incidents_of(episodes_of(self.alarms.stories(), now, self._hold, self._max_age))
+            episodes = episodes_of(self.alarms.stories(), now, self._lifetimes)
+            self._incidents = version, incidents_of(episodes, self._page_above, now)
         return self._incidents[1]
 
     def close(self) -> None:
@@ -150,6 +165,13 @@ class Watch:
         patience = max(1000 * LEAST_LULL_SECONDS, 3 * sorted(self._pauses.copy())[-3:][0])
         return 1000 * time.time() - self._last_score > patience
 
+    def _is_at_work(self) -> bool:
+        latest = max(self._saved.last_progress or 0, self._last_alarm)
+        return self._watches_unscored and 1000 * time.time() - latest < 1000 * _SMALL_KEYS_LULL_SECONDS
+
+    def _read_saved_keys(self) -> None:
+        self._stopping.wait(self._saved.turn())
+
     def _read_silences(self) -> None:
         if self.silences:
             self.silences.refresh()
@@ -161,7 +183,8 @@ class Watch:
                 if (event := decoded(record, Alarm)) is None:
                     self._malformed += 1
                 else:
-                    self.alarms.add(event, published(record), partition)
+                    self.alarms.add(event, published(record) / 1000, partition)
+                    self._last_alarm = max(self._last_alarm, published(record))
                     self.keys.add([event.key.encode()])
         if (trouble := self._trouble()) != self._logged_trouble:
             self._logged_trouble = trouble

@@ -71,6 +71,8 @@ class Alarm:
     ends: int | None = None  # on a return to how things were: the id of the alarm that left
     wording: Wording = field(default=Wording(), repr=False)
     strength: float = 1.0  # how many times as far out as the key's usual worst, up to 100; when cleared, its highest
+    # Of a burst: the times and the values of the latest samples, up to and with this one.
+    recent: tuple[NDArray[np.int64], NDArray[np.float64]] | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

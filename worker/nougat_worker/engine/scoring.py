@@ -82,7 +82,7 @@ def _score_group(
         row = rows.item(alarm.row)
         if not is_awaited(keys, entries.item(alarm.row), alarm):
             continue
-        event = alarm_event(keys, entries.item(alarm.row), alarm, batch.sources.of(row))
+        event = alarm_event(keys, entries.item(alarm.row), alarm, batch.sources.of(row), settings.values)
         if tally.count_alarm(alarm, settings.routine):
             alarms.append((row, *event))
     tally.rulings.update(ruling.rule for ruling in result.rulings)

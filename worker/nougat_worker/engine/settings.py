@@ -20,7 +20,9 @@ class OutputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     scores_every: Annotated[
         int, Meta(ge=0, le=10**12, description="Publish the score of every Nth sample of a key; 0 for none.")
     ] = 1
-    values: Annotated[bool, Meta(description="Each score carries its sample's features.")] = False
+    values: Annotated[
+        bool, Meta(description="Each score carries its sample's features, and each burst its latest samples.")
+    ] = False
     routine: Annotated[bool, Meta(description="Publish routine changes too, with the severity `routine`.")] = False
 
 
@@ -82,12 +84,16 @@ class ProcessingSettings(Struct, frozen=True):
         return self.detector
 
     @property
+    def detectors(self) -> tuple[DetectorSettings, ...]:
+        return self.detector, *(rule.detector for rule in self.rules)
+
+    @property
     def watches_silence(self) -> bool:
-        return any(detector.silence for detector in (self.detector, *(rule.detector for rule in self.rules)))
+        return any(detector.silence for detector in self.detectors)
 
     @property
     def remembers(self) -> bool:
-        return any(detector.remembers for detector in (self.detector, *(rule.detector for rule in self.rules)))
+        return any(detector.remembers for detector in self.detectors)
 
     def storable(self) -> "ProcessingSettings":
         return msgspec.structs.replace(self, input=self.input.storable())

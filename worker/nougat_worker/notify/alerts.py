@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from nougat_worker.config.notify import LONGEST_LABEL, OWN_LABELS, NotifySettings
 from nougat_worker.engine.events.schema import Alarm
+from nougat_worker.incidents.pages import Page
 from nougat_worker.printable import CARD_NUMBER, printable
 
 ALERT_NAME = "NougatAlarm"
@@ -27,13 +28,14 @@ class Labels(NamedTuple):
     kind: str
     severity: str
     alertname: str = ALERT_NAME
+    alarm: str = ""  # an id in one of these two, so that a new fault is never taken for an old one
+    incident: str = ""
     added: Added = frozenset()
 
     @classmethod
     def parse(cls, labels: Mapping[str, str]) -> "Labels":
-        pipeline, key, series, kind, severity, alertname = (labels.get(name, "") for name in OWN_LABELS)
         added = frozenset(each for each in labels.items() if each[0] not in OWN_LABELS)
-        return cls(pipeline, key, series, kind, severity, alertname, added)
+        return cls(**{name: labels.get(name, "") for name in OWN_LABELS}, added=added)
 
     def by_name(self) -> dict[str, str]:
         return {name: getattr(self, name) for name in OWN_LABELS} | dict(self.added)
@@ -54,7 +56,13 @@ class Labeller:
 
     def labels_of(self, alarm: Alarm) -> Labels:
         key, series = (_for_a_page(text, LONGEST_LABEL) for text in (alarm.key, alarm.series or ""))
-        return Labels(self._pipeline, key, series, alarm.kind, alarm.severity, added=self._added_to(alarm.severity))
+        added = self._added_to(alarm.severity)
+        return Labels(self._pipeline, key, series, alarm.kind, alarm.severity, alarm=printable(alarm.id), added=added)
+
+    def labels_of_a_page(self, page: Page) -> Labels:
+        """It names no series, or a silence for one would hide the others. Whatever is worth a page is critical."""
+        key, kind = _for_a_page(page.key or "", LONGEST_LABEL), page.story.first.event.kind
+        return Labels(self._pipeline, key, "", kind, "critical", incident=printable(page.id), added=self._added)
 
     def owns(self, labels: Labels) -> bool:
         """Also an alert from before some labels were added. One with other labels is another installation's."""
@@ -64,9 +72,8 @@ class Labeller:
         return self._added_to_warnings if severity == "warning" else self._added
 
 
-def summary_of(alarm: Alarm) -> str:
-    moved = alarm.features[0].name if alarm.features else "the signal"
-    return _for_a_page(alarm.summary or f"{moved} changed", _LONGEST_SUMMARY)  # the first release wrote no summary
+def for_a_summary(text: str) -> str:
+    return _for_a_page(text, _LONGEST_SUMMARY)
 
 
 def chart_of(console_url: str | None, pipeline: str, alarm: Alarm) -> str:

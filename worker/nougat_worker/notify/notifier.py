@@ -41,11 +41,13 @@ class Notifier:
         if not settings.alertmanager:
             raise UsageError("`notify.alertmanager` is not set. List its replicas, such as [http://localhost:9093].")
         self.replicas = [Replica(Alertmanager(url, settings), names.group) for url in settings.replicas]
-        expiry, back = config.state.expiry(), settings.max_age_seconds
+        expiry = config.state.expiry()
         longest_silence = LONGEST_SILENCE_SECONDS if expiry is None else min(expiry / SECOND, LONGEST_SILENCE_SECONDS)
-        self.book = AlertBook(names.group, settings, longest_silence=longest_silence)
-        if config.engine_settings().processing.watches_silence:
-            self.book.others_from, back = time.time() - back, max(back, longest_silence)
+        self.book = AlertBook(
+            names.group, settings, longest_silence=longest_silence, page_above=config.incidents.page_above
+        )
+        self.book.began = time.time()
+        back = max(self.book.memory, longest_silence * config.engine_settings().processing.watches_silence)
         self.follower = BookmarkedFollower(config, names.alarms, f"{names.group}.notify", back)
         self.edition: Edition | None = None  # none until the topic has been read to its end
         self.events = 0
@@ -75,8 +77,8 @@ class Notifier:
         # Half of the topic would fire alerts that are over, and end those that are not.
         has_read_all = self.edition is not None or (follower.behind == 0 and follower.has_every_partition)
         if has_read_all and self._turned_at >= self._edition_due:
-            self._edition_due = self._turned_at + _EDITION_SECONDS
             self.edition = self.book.edition(time.time(), delivered)
+            self._edition_due = time.monotonic() + _EDITION_SECONDS
             self._positions.append((self.edition.number, follower.positions))
         self._warn()
 

@@ -24,7 +24,6 @@ class Forecast:
     samples_a_second: float | None  # None if the sample gives no pace, and then the rest means nothing
     busiest_warm_up: float  # seconds
     typical_warm_up: float
-    false_alarms_a_second: float | None  # None if a fixed threshold takes the place of the budget
 
 
 def forecast(processing: ProcessingSettings, partitions: Sequence[Samples], complete: float) -> Forecast:
@@ -49,8 +48,6 @@ def forecast(processing: ProcessingSettings, partitions: Sequence[Samples], comp
         # Keys that the sample missed are slower still, so those seen once stand for them too.
         slowdown = 1 if counts[name] > 1 else total / len(counts)
         waits.append(detectors[name].warm_up(features) * slowdown / rate + cycle)
-    budgeted = all(detector.threshold is None for detector in detectors.values())
-    false_alarms = sum(rate / detectors[name].false_alarm_every for name, rate in rates.items())
     return Forecast(
         detectors=total,
         bytes_each=statistics.fmean(detector.bytes_per_key(features) for detector in detectors.values()),
@@ -58,7 +55,6 @@ def forecast(processing: ProcessingSettings, partitions: Sequence[Samples], comp
         samples_a_second=sum(rates.values()) or None,
         busiest_warm_up=min(waits, default=math.inf),
         typical_warm_up=statistics.median(waits or [math.inf]),
-        false_alarms_a_second=false_alarms if budgeted else None,
     )
 
 

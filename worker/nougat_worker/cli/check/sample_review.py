@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from nougat_worker.cli.check.forecast import Forecast, forecast
 from nougat_worker.cli.check.order_review import review_order
+from nougat_worker.cli.incidents import IncidentReport
 from nougat_worker.cli.named_features import named_features, unknown_features
 from nougat_worker.cli.noticing.advice import advise
 from nougat_worker.cli.noticing.excerpts import Excerpts
@@ -18,7 +19,7 @@ from nougat_worker.cli.noticing.mistakes import unopened_envelope, watched_bookk
 from nougat_worker.cli.noticing.snapshots import skipped_snapshot
 from nougat_worker.cli.noticing.times import Leaps, misread_digits
 from nougat_worker.cli.small_keys import with_word_on_bursts
-from nougat_worker.cli.wording import counted, duration, feature_names, watched_names
+from nougat_worker.cli.wording import counted, duration, feature_names, rounded, watched_names
 from nougat_worker.config.settings import Config
 from nougat_worker.engine.events.score_lines import format_time
 from nougat_worker.engine.output import Origin, Tally
@@ -44,12 +45,13 @@ def review_sample(config: Config, sample: Mapping[Origin, Sequence[KafkaRecord]]
     parser = make_parser(config.input)
     parsed = {origin: parser.parse(records) for origin, records in sample.items()}
     settings = replace(config.engine_settings(), output=OutputSettings(scores_every=0))
-    tally = Tally()
+    tally, report = Tally(), IncidentReport(config.incidents.page_above)
     for origin, records in sample.items():
         partition = Partition(origin, settings)
-        tally.add(partition.process(records).tally)
-        tally.add(partition.drain().tally)
-
+        report.add_times(parsed[origin].times)
+        for done in (partition.process(records), partition.drain()):
+            tally.add(done.tally)
+            report.add(done.alarms.values)
     samples = merge(list(parsed.values()))
     findings = [
         ReportLine("Sample", f"the latest {counted(tally.records, 'record')} gave {counted(tally.samples, 'sample')}")
@@ -60,7 +62,7 @@ def review_sample(config: Config, sample: Mapping[Origin, Sequence[KafkaRecord]]
     findings += _losses(sample, parsed, tally)
     if tally.samples:
         expected = forecast(settings.processing, list(parsed.values()), tally.samples / len(samples.keys))
-        findings += _expectations(expected, config)
+        findings += [*_expectations(expected, config), _raised(tally, report)]
     findings += _noticed(parsed, settings.processing)
     records = [record for each in sample.values() for record in each]
     if tally.skipped["operation"] and (snapshot := skipped_snapshot(config.input, records)):
@@ -173,27 +175,26 @@ def _expectations(expected: Forecast, config: Config) -> Iterator[ReportLine]:
         yield ReportLine("Rate", "unknown, as the sample's times do not move")
         yield ReportLine("Warm-up", warm_up)
     else:
-        yield ReportLine("Rate", f"about {_rounded(expected.samples_a_second)} samples a second, by the samples' times")
+        yield ReportLine("Rate", f"about {rounded(expected.samples_a_second)} samples a second, by the samples' times")
         busiest, typical = duration(expected.busiest_warm_up), duration(expected.typical_warm_up)
         yield ReportLine("Warm-up", f"{warm_up}: {busiest} for the busiest, {typical} for a typical one")
-        if expected.false_alarms_a_second is None:
-            yield ReportLine("False alarms", "unknown, as `detector.threshold` takes the place of the budget")
-        else:
-            daily = _rounded(expected.false_alarms_a_second * _DAY)
-            yield ReportLine("False alarms", f"about {daily} a day over the whole stream, once every {noun} is warm")
-    megabytes = _rounded(expected.detectors * expected.bytes_each / 1e6)
+    megabytes = rounded(expected.detectors * expected.bytes_each / 1e6)
     yield ReportLine(
         "Memory",
         f"about {megabytes} MB of state for an estimated {counted(expected.detectors, noun)}, "
-        f"at {_rounded(expected.bytes_each / 1e3)} KB each",
+        f"at {rounded(expected.bytes_each / 1e3)} KB each",
     )
     if expected.samples_a_second and expected.typical_warm_up > 7 * _DAY:
         slow = "Most keys would warm up slowly. Use a coarser `input.key` or a shorter `detector.window`."
         yield ReportLine("Warning", with_word_on_bursts(slow, config))
 
 
-def _rounded(number: float) -> str:
-    return f"{float(f'{number:.2g}'):,.10f}".rstrip("0").rstrip(".")
+def _raised(tally: Tally, report: IncidentReport) -> ReportLine:
+    """What this sample did, since real signals keep to no budget."""
+    alarms = counted(tally.alarms + tally.silences, "alarm")
+    told = f"this sample raised {alarms} in {tally.scored:,} scored samples: {report.pages(report.ranked())}"
+    more = ". Most of it went on warming up: read more with --records, or run `detect` on history"
+    return ReportLine("Alarms", told + more * (2 * tally.scored < tally.samples))
 
 
 def _doubts(config: Config, parsed: Mapping[Origin, Samples], samples: Samples, tally: Tally) -> Iterator[ReportLine]:

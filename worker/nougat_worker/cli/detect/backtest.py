@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from msgspec.structs import replace
 
@@ -16,6 +16,7 @@ from nougat_worker.cli.detect.traces import Recorder, thinned_scores, without_ro
 from nougat_worker.cli.file_input.opening import say_roles
 from nougat_worker.cli.file_input.progress import FileProgress
 from nougat_worker.cli.file_input.rejections import Rejections
+from nougat_worker.cli.incidents import IncidentReport, incident_line
 from nougat_worker.cli.named_features import named_features, unknown_features
 from nougat_worker.cli.noticing.advice import advise
 from nougat_worker.cli.noticing.excerpts import Excerpts
@@ -32,8 +33,17 @@ from nougat_worker.formats.parsers import make_parser
 _ORIGIN = Origin("file", 0)
 
 
-def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Path | None, explain: bool) -> None:
-    _refuse_overwriting(source, scores, plot)
+class Files(NamedTuple):
+    """Each is named as its option is."""
+
+    scores: Path | None
+    incidents: Path | None
+    plot: Path | None
+
+
+def detect_in(source: FileSource, config: Config, files: Files, explain: bool) -> None:
+    _refuse_overwriting(source, files)
+    scores, plot = files.scores, files.plot
     wanted = replace(config.output, scores_every=config.output.scores_every or 1)
     output = (
         replace(wanted, scores_every=1, routine=True) if plot else wanted if scores else replace(wanted, scores_every=0)
@@ -43,10 +53,12 @@ def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Pat
     partition = Partition(_ORIGIN, config.engine_settings(), on_batch=taken.append)
     processing, partition.explains = partition.settings.processing, explain
     summary, excerpts = Summary(source, config), Excerpts()
+    report = IncidentReport(config.incidents.page_above)
     unseen = {name for _, name in named_features(config)}
     with ExitStack() as stack:
         stack.enter_context(_explaining_write_errors())
         score_file = stack.enter_context(_opened(scores)) if scores else None
+        incident_file = stack.enter_context(_opened(files.incidents)) if files.incidents else None
         recorder = None
         if plot:
             draw(plot, [])  # a picture that cannot be written is better known now than after a long file
@@ -55,10 +67,12 @@ def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Pat
         for done in _outputs(source, config, reading, partition, summary.rejections):
             partition.changes = UnsavedChanges()  # nothing is checkpointed, so its list of dropped keys would only grow
             summary.add(done)
+            report.add(done.alarms.values)
             if taken:
                 batch = taken.pop()
                 excerpts.add(batch.samples)
                 summary.add_samples(batch.samples)
+                report.add_times(batch.samples.times)
                 if unseen:
                     unseen.difference_update(feature_names(batch.samples))
                 if recorder:
@@ -72,8 +86,11 @@ def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Pat
             if alarms := done.alarms.values if wanted.routine else without_routine(done.alarms.values):
                 reading.hide_bar()
                 _write(sys.stdout.buffer, alarms)
+        incidents = report.ranked()
+        if incident_file:
+            _write(incident_file, list(map(incident_line, incidents)))
         if plot and recorder:
-            draw(plot, recorder.traces())
+            draw(plot, recorder.traces(incidents))
     advice = advise(excerpts, processing)
     for line in (*unknown_features(config, unseen), *(f"Noticed: {sentence}" for sentence in advice.sentences)):
         say(line)
@@ -81,6 +98,8 @@ def detect_in(source: FileSource, config: Config, scores: Path | None, plot: Pat
         for line in ("Merge this into the settings:", *(f"  {line}" for line in advice.settings)):
             say(line)
     summary.conclude(partition)
+    for line in report.lines(incidents):
+        say(line)
 
 
 def _outputs(
@@ -103,12 +122,15 @@ def _write(file: BinaryIO, events: list[bytes]) -> None:
         file.flush()
 
 
-def _refuse_overwriting(source: FileSource, *outputs: Path | None) -> None:
-    for path in outputs:
+def _refuse_overwriting(source: FileSource, files: Files) -> None:
+    taken: dict[Path, str] = {}
+    for option, path in files._asdict().items():
         if str(path) == "-":
-            raise UsageError("--scores and --plot need a file, as standard output carries the alarms.")
+            raise UsageError(f"--{option} needs a file, as standard output carries the alarms.")
         if path and source.file.size is not None and path.exists() and path.samefile(source.file.path):
-            raise UsageError(f"{path} is the input file. Give --scores and --plot names of their own.")
+            raise UsageError(f"{path} is the input file. Give --{option} a name of its own.")
+        if path and not path.is_char_device() and (other := taken.setdefault(path.resolve(), option)) != option:
+            raise UsageError(f"--{other} and --{option} both name {path}. Give each a name of its own.")
 
 
 def _opened(path: Path) -> BinaryIO:

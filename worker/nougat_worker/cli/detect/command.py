@@ -15,6 +15,9 @@ def detect(
     config: ConfigFile = None,
     assignments: Assignments = None,
     scores: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the score events here.")] = None,
+    incidents: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the incidents here, the strongest first.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw signals, scores and alarms here: PNG, SVG or PDF.")
     ] = None,
@@ -32,6 +35,6 @@ def detect(
 
     announce_compiling()
     with open_file(file, settings, encoding, decimal) as source:
-        from nougat_worker.cli.detect.backtest import detect_in
+        from nougat_worker.cli.detect.backtest import Files, detect_in
 
-        detect_in(source, settings, scores, plot, explain)
+        detect_in(source, settings, Files(scores, incidents, plot), explain)

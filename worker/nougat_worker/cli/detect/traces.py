@@ -6,8 +6,8 @@ Which detectors deserve a place is known only at the end, so each batch waits in
 import pickle
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import BinaryIO
 
 import msgspec
@@ -22,6 +22,7 @@ from nougat_worker.engine.keys.names import KeyName, split_name
 from nougat_worker.engine.output import Output
 from nougat_worker.engine.settings import ProcessingSettings
 from nougat_worker.formats.samples import Samples
+from nougat_worker.incidents.ranking import Incident
 
 _MOST_ALARM_EVENTS = 4000  # of one detector, and as many for its routine changes
 
@@ -55,16 +56,14 @@ class Recorder:
     def __init__(self, spool: BinaryIO, processing: ProcessingSettings) -> None:
         self._spool, self._processing = spool, processing
         # The first few of each.
-        self._alarmed: dict[KeyName, None] = {}
         self._changed: dict[KeyName, None] = {}
         self._scored: dict[bytes, KeyName] = {}
         self._seen: dict[KeyName, None] = {}
 
     def add(self, offsets: NDArray[np.int64], samples: Samples, output: Output) -> None:
         for alarm in map(_decode_alarm, output.alarms.values):
-            names = self._changed if alarm.severity == "routine" else self._alarmed
-            if len(names) < MOST_TRACES:
-                names[_name_of(alarm)] = None
+            if len(self._changed) < MOST_TRACES:
+                self._changed[_name_of(alarm)] = None
         for event in output.scores.values:
             if len(self._scored) >= MOST_TRACES:
                 break
@@ -76,12 +75,12 @@ class Recorder:
         block = zlib.compress(pickle.dumps(batch), 1)
         self._spool.write(len(block).to_bytes(8) + block)
 
-    def traces(self) -> list[Trace]:
-        """Of the first detectors to raise an alarm, then to have a routine change, a score, and a sample."""
+    def traces(self, incidents: Sequence[Incident]) -> list[Trace]:
+        """Of the detectors that lead the strongest incidents, of their other ones, and then of the first to come."""
+        strongest = chain((each.lead for each in incidents), *(each.episodes for each in incidents[:MOST_TRACES]))
+        alarmed = islice(dict.fromkeys(_name_of(each.story.first.event) for each in strongest), MOST_TRACES)
         names = list(
-            dict.fromkeys(
-                [*map(self._a_detector_of, self._alarmed), *self._changed, *self._scored.values(), *self._seen]
-            )
+            dict.fromkeys([*map(self._a_detector_of, alarmed), *self._changed, *self._scored.values(), *self._seen])
         )
         alarms = self._alarms_of(names[:MOST_TRACES])
         histories = {name: History(name, alarms[name], self._processing) for name in alarms}
@@ -110,7 +109,7 @@ class Recorder:
         for name in names:
             for subject in {name, split_name(name)[0]}:
                 names_by_subject[subject].append(name)
-        for *_, events in self._spooled() if self._alarmed or self._changed else ():
+        for *_, events in self._spooled() if self._changed else ():
             for alarm in map(_decode_alarm, events):
                 for name in names_by_subject.get(_name_of(alarm), ()):
                     alike = kept[name][alarm.severity == "routine"]

@@ -5,6 +5,7 @@ import { byId, element, fill } from "./dom.js";
 import { clearPlots, drawPlots } from "./plots.js";
 import {
   STATES, ago, badge, count, counted, moment, movement, name, number, percent, sentence, severity, span, stateOf,
+  strengthOf,
 } from "./words.js";
 
 export function startDetail(place) {
@@ -18,13 +19,14 @@ export function showDetailTrouble(text) {
   fill(byId("progress"), element("p.notice.bad", text));
 }
 
-export function showDetail(place, { picture, alarm, alarms, incident, incident_size: size, going_on: goingOn }, overview) {
+export function showDetail(place, { picture, alarm, alarms, incident, about_incident: about, going_on: goingOn }, overview) {
   const here = { pipeline: place.pipeline, key: alarm?.key ?? place.key, series: picture.series };
   const pipeline = overview?.pipelines.find((each) => each.name === place.pipeline);
   fill(
     byId("heading"),
     element("h1", name(here)),
     alarm && badge(alarm),
+    about?.strength > 0 && element("span", strengthOf(about), about.paged ? " strong enough to page" : " too weak to page"),
     element("span.quiet", alarm ? place.pipeline : `${place.pipeline}, latest scores`),
     alarm && element("span.actions", silenceLinks(alarm), link("a.button", here, "Latest scores")),
     picture.all_series.length > 1 &&
@@ -34,8 +36,8 @@ export function showDetail(place, { picture, alarm, alarms, incident, incident_s
   fill(byId("summary"), alarm && element("p", severity(alarm), ` ${alarm.kind}: `, sentence(alarm)));
   fill(byId("facts"), alarm && (alarm.kind === "silence" ? silenceFacts(alarm) : facts(alarm)));
   fill(byId("incident"), incident.length > 1 && [
-    element("h2", `${count(size)} parameters, in the order in which they moved`),
-    element("div.order", incident.map((each) => parameterRow(each, incident[0], each.id === alarm.id))),
+    element("h2", `${about.keys > 1 ? counted(about.keys, "key") : `${count(about.size)} parameters`}, in the order in which they moved`),
+    element("div.order", incident.map((each) => parameterRow(each, incident[0], each.id === alarm.id, about.keys > 1))),
   ], !alarm && goingOn.length > 0 && [
     element("h2", "Going on now"),
     goingOn.map((each) => historyRow(each, overview?.now ?? Date.now())),
@@ -96,10 +98,11 @@ function facts(alarm) {
 const between = (one, other) =>
   one.time && other.time ? span(Date.parse(other.time) - Date.parse(one.time)) : counted(other.sample - one.sample, "sample");
 
-function parameterRow(alarm, first, chosen) {
+function parameterRow(alarm, first, chosen, namesKey) {
   const delay = element("small", alarm === first ? "first" : `+${between(first.change, alarm.change)}`);
   const silenced = alarm.silence && element("span.silenced", "silenced");
-  const row = link("a.parameter", placeOf(alarm), delay, element("span", badge(alarm)), element("span", sentence(alarm)), silenced);
+  const said = element("span", namesKey && [element("b", keyName(alarm.key)), " "], sentence(alarm));
+  const row = link("a.parameter", placeOf(alarm), delay, element("span", badge(alarm)), said, silenced);
   if (chosen) row.setAttribute("aria-current", "true");
   return row;
 }
@@ -117,6 +120,7 @@ function progress(picture, alarm, pipeline) {
   if (!picture.samples.length) {
     if (pipeline?.publishes_scores === false) return quiet("There is no chart, since output.scores_every is 0.");
     if (alarm?.kind === "silence") return quiet("The score topic holds nothing from before this silence. The key may be warming up.");
+    if (alarm?.kind === "burst") return quiet("This key had no scores then. With output.values, a burst carries its own samples.");
     if (alarm) return quiet("The score topic holds nothing from around this alarm. Retention may have removed it.");
     return quiet("The score topic holds nothing for this key. It may be warming up, or be spelled differently.");
   }

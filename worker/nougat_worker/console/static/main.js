@@ -59,7 +59,8 @@ const refreshDetail = repeating(async (isCurrent) => {
   if (answer instanceof Refusal) showDetailTrouble(answer.message);
   if (answer instanceof Error) return 1000;
   showDetail(place, answer, overview);
-  return answer.picture.progress === "reading" && !answer.picture.trouble ? 250 : 1000;
+  const { progress, is_reading_companions: more, trouble } = answer.picture;
+  return (progress === "reading" || more) && !trouble ? 250 : 1000;
 });
 
 function navigate() {

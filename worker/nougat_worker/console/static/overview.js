@@ -2,7 +2,7 @@
 
 import { filterLink, link, placeOf } from "./address.js";
 import { byId, element, fill } from "./dom.js";
-import { ago, badge, count, counted, keyName, name, sentence, severity } from "./words.js";
+import { ago, badge, count, counted, keyName, name, sentence, severity, strengthOf } from "./words.js";
 
 export function showOverview(overview, filters, place) {
   const { pipelines, now, incidents, states } = overview;
@@ -42,15 +42,16 @@ function nothing({ pipelines, states }, filters) {
   return [isNarrowed ? "No alarm matches. " : "Nothing is going on now. ", earlier];
 }
 
-function incidentRow({ alarm, series, size, going_on: goingOn, silenced }, now, several, chosen) {
-  const names = series.map((each, index) => [index > 0 && " → ", element("bdi", each)]);
-  const what = size > 1 ? [element("b", `${count(size)} parameters: `), names, size > series.length && " → …"] : sentence(alarm);
+function incidentRow({ alarm, names, size, keys, strength, paged, going_on: goingOn, silenced }, now, several, chosen) {
+  const listed = [names.map((each, index) => [index > 0 && ", ", element("bdi", each)]), size > names.length && ", …"];
+  const what = keys > 1 ? listed : [sentence(alarm), size > 1 && element("span.quiet", " · ", element("b", `${count(size)} parameters: `), listed)];
   const row = link(
     "a.alarm",
     placeOf(alarm),
+    strengthOf({ strength, paged }),
     severity(alarm),
     element("span", badge(alarm)),
-    element("span.name", size > 1 ? keyName(alarm.key) : name(alarm)),
+    element("span.name", keys > 1 ? counted(keys, "key") : size > 1 ? keyName(alarm.key) : name(alarm)),
     element("span.moved", what),
     element("span.silenced", silenced > 0 && (silenced < goingOn ? `${silenced} silenced` : "silenced")),
     element("span.kind", alarm.kind),

@@ -36,16 +36,23 @@ export function drawPlots(picture, alarm, alarms) {
   const chiefFirst = alarm ? [alarm, ...alarms.filter((each) => each.id !== alarm.id)] : alarms;
   shown = { picture, step, alarms: chiefFirst.map((each) => (each.kind === "silence" ? placedByTime(each, picture) : each)) };
   const signals = picture.signals.map(([name, values]) => ({ name, ...coded(values) }));
-  const wanted = JSON.stringify(signals.map(({ name, labels }) => [name, labels]));
+  const companions = picture.companions.map(({ name, values }, companion) => ({ name, companion, ...coded(values) }));
+  const hasScores = picture.scores.length > 0;
+  const scoreAt = signals.length && companions.length ? signals.length + companions.length : 0;
+  const wanted = JSON.stringify([hasScores, ...[...signals, ...companions].map(({ name, labels }) => [name, labels])]);
   if (wanted !== layout) {
     const kept = zoom;
     clearPlots();
     [layout, zoom] = [wanted, kept];
-    plots = [scorePlot(), ...signals.map(signalPlot)];
+    // The score goes last where the incident's other series need the room.
+    const makers = [...signals, ...companions].map((each) => (isFirst) => signalPlot(each, isFirst, companions.length > 0));
+    if (hasScores) makers.splice(scoreAt, 0, scorePlot);
+    plots = makers.map((make, index) => make(index === 0));
     const hint = signals.length ? "" : " Set output.values to true to see the signal too.";
     byId("plots").append(element("p.hint", `Drag to zoom, and double-click to zoom out.${hint}`));
   }
-  const columns = [[picture.scores, picture.thresholds], ...signals.map(({ values }) => [values])];
+  const columns = [...signals, ...companions].map(({ values }) => [values]);
+  if (hasScores) columns.splice(scoreAt, 0, [picture.scores, picture.thresholds]);
   plots.forEach((plot, index) => plot.setData([picture.samples, ...columns[index]]));
 }
 
@@ -75,12 +82,12 @@ function coded(values) {
   };
 }
 
-function scorePlot() {
+function scorePlot(isFirst) {
   const key = [element("span.swatch.score", "score"), element("span.swatch.threshold", "threshold")];
   return makePlot({
     title: ["Score", key],
     height: 200,
-    isScore: true,
+    isFirst,
     series: [
       { stroke: colour("score"), width: 1.75 },
       { stroke: colour("alarm"), width: 1.25, dash: [6, 5], points: { show: false } },
@@ -89,16 +96,19 @@ function scorePlot() {
   });
 }
 
-function signalPlot({ name, labels }) {
+function signalPlot({ name, labels, companion }, isFirst, isOneOfMany) {
   const title = element("bdi", name);
   if (!labels) {
     const series = [{ stroke: colour("signal"), width: 1 }];
-    return makePlot({ title, height: 165, series, read: (plot, index) => number(plot.data[1][index], 6) });
+    const read = (plot, index) => number(plot.data[1][index], 6);
+    return makePlot({ title, height: (isOneOfMany ? 110 : 165) + 14 * isFirst, isFirst, companion, series, read });
   }
   const dots = { show: true, size: 4, width: 0, fill: colour("signal") };
   return makePlot({
     title,
-    height: 52 + 20 * labels.length,
+    height: 52 + 20 * labels.length + 14 * isFirst,
+    isFirst,
+    companion,
     series: [{ stroke: colour("signal"), paths: () => null, points: dots }],
     range: () => [-0.6, labels.length - 0.4],
     ticks: {
@@ -109,7 +119,7 @@ function signalPlot({ name, labels }) {
   });
 }
 
-function makePlot({ title, height, isScore = false, series, range, ticks, read }) {
+function makePlot({ title, height, isFirst, companion, series, range, ticks, read }) {
   const readout = element("span.readout");
   const figure = element("figure", element("figcaption", title, readout));
   byId("plots").append(figure);
@@ -119,7 +129,7 @@ function makePlot({ title, height, isScore = false, series, range, ticks, read }
   const options = {
     width: width(),
     height,
-    padding: [isScore ? 22 : 8, 46, 0, 0],
+    padding: [isFirst ? 22 : 8, 46, 0, 0],
     legend: { show: false },
     cursor: { y: false, sync: { key: "samples" }, drag: { setScale: false } },
     scales: {
@@ -133,11 +143,11 @@ function makePlot({ title, height, isScore = false, series, range, ticks, read }
     ],
     hooks: {
       init: [selectByTouch],
-      drawAxes: [shadeAlarms],
-      draw: [(plot) => markAlarms(plot, isScore)],
+      drawAxes: companion == null ? [shadeAlarms] : [],
+      draw: [(plot) => markAlarms(plot, isFirst, shown.picture.companions[companion])],
       setCursor: [(plot) => {
         const index = plot.cursor.idx;
-        const where = () => [moment(shown.picture.times[index]), isScore && `sample ${count(plot.data[0][index])}`];
+        const where = () => [moment(shown.picture.times[index]), isFirst && `sample ${count(plot.data[0][index])}`];
         const parts = plot.data[0][index] == null ? [] : [read(plot, index), ...where()];
         readout.textContent = parts.filter(Boolean).join(" · ");
       }],
@@ -209,7 +219,7 @@ function shadeAlarms(plot) {
   ctx.restore();
 }
 
-function markAlarms(plot, labelled) {
+function markAlarms(plot, labelled, companion) {
   const { ctx, bbox } = plot;
   const ratio = uPlot.pxRatio;
   const taken = []; // where labels have been written
@@ -233,7 +243,8 @@ function markAlarms(plot, labelled) {
   ctx.save();
   ctx.font = `600 ${FONT.replace("12", 12 * ratio)}`;
   Object.assign(ctx, { textBaseline: "top", textAlign: "left" });
-  shown.alarms.forEach((alarm, index) => {
+  if (companion?.began != null) mark({ sample: companion.began }, "change");
+  (companion ? [] : shown.alarms).forEach((alarm, index) => {
     const named = labelled && index === 0;
     if (alarm.isReturn) return mark(alarm.change, "good", labelled && "returned", 1);
     if (alarm.kind === "silence") return mark(alarm.raised, "alarm", named && "fell silent", -1);

@@ -18,7 +18,7 @@ export function showStatus({ pipelines, now, keys_going_on: keys, unknown_filter
   else if (any("behind")) setStatus("changed", "Behind");
   else if (any("no_scores")) setStatus("open", "No scores");
   else if (any("lag")) setStatus("changed", `${span(Math.max(...pipelines.map((each) => each.lag)))} behind`);
-  else if (pipelines.every((each) => each.publishes_scores && each.last_score)) setStatus("live", "Live");
+  else if (pipelines.every((each) => each.is_at_work || (each.publishes_scores && each.last_score))) setStatus("live", "Live");
   else setStatus("quiet", "Connected");
 }
 
@@ -32,7 +32,9 @@ function notices(each, now) {
   const causes = "Its workers have stopped, its input is quiet, or all its keys are warming up.";
   return [
     each.trouble && element("p.notice.bad", `${each.name} is cut off, so alarms may be missing. ${each.trouble}`),
-    !each.trouble && each.no_scores && element("p.notice.bad", `${lull} from ${each.name}: changes go unseen. ${causes}`),
+    !each.trouble && each.unscored_trouble &&
+      element("p.notice.mild", `Keys that have no scores yet cannot be seen. ${each.unscored_trouble}`),
+    !each.trouble && each.no_scores && !each.unscored_trouble && element("p.notice.bad", `${lull} from ${each.name}: changes go unseen. ${causes}`),
     !each.trouble && each.behind > 0 &&
       element("p.notice", `${each.name} is behind: about ${count(each.behind)} records of alarms are still to be read.`),
     !each.trouble && !each.no_scores && each.lag > 0 && element(

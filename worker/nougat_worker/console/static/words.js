@@ -53,6 +53,11 @@ const SILENCE_STATES = {
 export const stateOf = ({ kind, state }) => (kind === "silence" && SILENCE_STATES[state]) || STATES[state];
 export const badge = (alarm) => element(`span.badge.${alarm.state}`, stateOf(alarm)[0]);
 export const severity = (alarm) => element(`span.severity.${alarm.severity}`, alarm.severity);
+export function strengthOf({ strength, paged }) {
+  const made = element(paged ? "span.strength.paged" : "span.strength", strength ? number(strength, 2) : "");
+  made.title = `The incident's strength: ${paged ? "enough" : "not enough"} to page`;
+  return made;
+}
 export const keyName = (key) => element("bdi", key === "" ? "(empty key)" : key);
 export const name = ({ key, series }) => [keyName(key), series != null && element("bdi.series", series)];
 

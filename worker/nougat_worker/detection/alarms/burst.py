@@ -160,6 +160,7 @@ class BurstLife:
             strength=strength,
             summary=wording.filled(self._names[wording.feature], str(wording.code)),
             wording=wording,
+            recent=(self._times[-LONGEST_RUN:].copy(), self._values[-LONGEST_RUN:].copy()),
         )
 
     def _wording(self, opening: str, features: Features) -> Wording:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import msgspec
 import numpy as np
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 from numpy.typing import NDArray
 
 from nougat_worker.detection import results
@@ -18,6 +18,7 @@ from nougat_worker.engine.keys.names import split_name
 from nougat_worker.engine.output import Keyed, Origin
 
 _encode = msgspec.json.encode
+_FEATURES_OF_RECENT = 6
 _LASTING_KEPT = 2 * results.RETURNS_AWAITED  # lasting bursts are among them, and await no return
 
 
@@ -42,7 +43,9 @@ def is_awaited(keys: Keys, entry: int, alarm: results.Alarm) -> bool:
     return any(sample == alarm.ends for sample, _, _ in keys.lasting.get(entry, ()))
 
 
-def alarm_event(keys: Keys, entry: int, alarm: results.Alarm, source: schema.Source) -> tuple[bytes, bytes]:
+def alarm_event(
+    keys: Keys, entry: int, alarm: results.Alarm, source: schema.Source, with_values: bool = False
+) -> tuple[bytes, bytes]:
     """The record key and the event. Keeps the key's open alarm id, so replay must call it too."""
     key, series = split_name(keys.names[entry])
     if alarm.state == "raised":
@@ -84,8 +87,24 @@ def alarm_event(keys: Keys, entry: int, alarm: results.Alarm, source: schema.Sou
         summary=alarm.wording.filled(names[alarm.wording.feature], label_of(alarm.wording.code, labels)),
         strength=alarm.strength,
         ends=next((left for sample, left, _ in lasting if sample == alarm.ends), UNSET),
+        recent=_recent(alarm, names, len(names) - len(group.categories), labels) if with_values else UNSET,
     )
     return key.encode(), _encode(event)
+
+
+def _recent(alarm: results.Alarm, names: list[str], numbers: int, labels: list[str]) -> list[schema.Recent] | UnsetType:
+    if alarm.recent is None:
+        return UNSET
+    times, rows = (each.tolist() for each in alarm.recent)
+    moved = [each.index for each in alarm.features[:_FEATURES_OF_RECENT]]
+    return [
+        schema.Recent(
+            sample,
+            format_time(time),
+            {names[at]: row[at] if at < numbers else label_of(int(row[at]), labels) for at in moved},
+        )
+        for sample, (time, row) in enumerate(zip(times, rows, strict=True), max(alarm.sample + 1 - len(rows), 0))
+    ]
 
 
 def score_events(

@@ -61,6 +61,14 @@ class Feature(Struct, frozen=True):
     after: Summary
 
 
+class Recent(Struct, frozen=True):
+    """One of the samples that led up to an alarm's event."""
+
+    sample: Sample
+    time: Time
+    values: dict[str, float | str]
+
+
 class Alarm(Struct, frozen=True, kw_only=True):
     """One change gives one `raised` event, and later one `cleared` event with the same `id`."""
 
@@ -99,5 +107,8 @@ class Alarm(Struct, frozen=True, kw_only=True):
         | UnsetType
     ) = UNSET
     ends: Annotated[str, Meta(description="On a return to how things were: the id of the alarm that left.")] | (
+        UnsetType
+    ) = UNSET
+    recent: Annotated[list[Recent], Meta(description="Of a burst, with `output.values`: its latest samples.")] | (
         UnsetType
     ) = UNSET

@@ -6,10 +6,11 @@ import msgspec
 import pytest
 
 from nougat_worker.config.notify import NotifySettings
-from nougat_worker.console.alarms import AlarmBook
-from nougat_worker.console.incidents import GOING_ON, episodes_of, incidents_of
 from nougat_worker.console.selection import Selection, timeline
 from nougat_worker.engine.events.schema import Alarm
+from nougat_worker.incidents.episodes import GOING_ON, Lifetimes, episodes_of
+from nougat_worker.incidents.ranking import incidents_of
+from nougat_worker.incidents.stories import AlarmBook
 from nougat_worker.notify.book import AlertBook
 from tests.console.events import alarm, cleared
 
@@ -18,11 +19,11 @@ NOW, HOUR = 1_800_000_000_000, 3_600_000
 
 def episodes(events):
     """Each event is published just now, or comes with its age."""
-    book = AlarmBook()
+    book = AlarmBook(100, 2**20)
     for each in events:
         age, event = each if isinstance(each, tuple) else (0, each)
-        book.add(msgspec.convert(event, Alarm), NOW - age, 0)
-    return episodes_of(book.stories(), NOW, 6 * HOUR)
+        book.add(msgspec.convert(event, Alarm), (NOW - age) / 1000)
+    return episodes_of(book.stories(), NOW / 1000, Lifetimes(hold=6 * 3600))
 
 
 @pytest.mark.parametrize(
@@ -52,34 +53,19 @@ def test_an_episode_goes_on_exactly_while_its_alert_fires(age, events, state):
         assert bool(alerts.edition(NOW / 1000, 0).firing) == (state in GOING_ON)
 
 
-def test_an_incident_lists_what_began_before_its_first_alarm_cleared_in_order_of_time():
-    def moved(key, series, sample, began, over):
-        times = [f"2026-03-01T12:00:{second:02}.000Z" for second in (began, over)]
-        change = {"sample": sample, "time": times[0]}
-        return cleared(key, sample, "lasting", id=f"{key}{series}{sample}", series=series, time=times[1], change=change)
-
-    events = [
-        moved("SAT1", "slow", 5, 12, 50),
-        moved("SAT1", "fast", 9000, 10, 20),
-        moved("SAT1", "third", 70, 19, 29),
-        moved("SAT1", "later", 80, 21, 31),
-        moved("SAT2", "fast", 9000, 10, 20),
-    ]
-    found = [[each.story.series for each in incident] for incident in incidents_of(episodes(events))]
-    assert found == [["fast", "slow", "third"], ["later"], ["fast"]]
-
-
 def test_without_times_samples_tell_and_one_series_is_never_twice_in_an_incident():
     events = [alarm("k", 110, series="b"), alarm("k", 100, series="a"), alarm("k", 120, series="a")]
-    assert [[each.story.series for each in part] for part in incidents_of(episodes(events))] == [["a", "b"], ["a"]]
+    found = incidents_of(episodes(events), 4, NOW / 1000)
+    assert [[each.story.series for each in incident.episodes] for incident in found] == [["a", "b"], ["a"]]
 
 
 def test_search_looks_at_key_and_series_and_a_strange_filter_is_passed_over():
-    found = episodes([alarm("SAT1", 50, series="current"), alarm("SAT2", 50, series="current")])
-    assert [each.story.key for each in Selection.of({"search": "sat1/CUR"}).part_of(found)] == ["SAT1"]
+    events = [alarm("SAT1", 50, series="current"), alarm("SAT1", 51, series="voltage")]
+    (found,) = incidents_of(episodes(events), 4, NOW / 1000)
+    assert [each.story.series for each in Selection.of({"search": "sat1/CUR"}).part_of(found)] == ["current"]
     for query in ({"state": "odd"}, {"from": "yesterday"}):
         assert Selection.of(query).unknown == list(query)
-        assert Selection.of(query).part_of(found) == found
+        assert Selection.of(query).part_of(found) == found.episodes
 
 
 def test_the_timeline_counts_keys_and_not_their_parameters():

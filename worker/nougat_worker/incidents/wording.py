@@ -1,0 +1,21 @@
+"""An incident in one sentence."""
+
+from nougat_worker.engine.events.schema import Alarm
+from nougat_worker.incidents.ranking import Incident
+
+_OF_MANY = {"silence": "fell silent", "burst": "had a burst"}
+
+
+def sentence_of(alarm: Alarm) -> str:
+    moved = alarm.features[0].name if alarm.features else "the signal"
+    return alarm.summary or f"{moved} changed"  # the first release wrote no summary
+
+
+def summary_of(incident: Incident) -> str:
+    lead, keys = incident.lead.story, len(incident.keys)
+    sentence = sentence_of(lead.first.event)
+    if keys > 1:
+        what = _OF_MANY.get(lead.first.event.kind, "changed")
+        return f"{keys:,} keys {what} together; the strongest is {lead.key}: {sentence}"
+    others = len({each.story.series for each in incident.episodes}) - 1
+    return f"{lead.key}: " * bool(lead.key) + sentence + f"; {others:,} more series moved with it" * bool(others)
