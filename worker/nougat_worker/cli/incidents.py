@@ -59,7 +59,7 @@ class IncidentReport:
         if incidents:
             yield f"Incidents: {self.pages(incidents)}, at `incidents.page_above: {self._page_above:g}`. The strongest:"
         for each in incidents[:_LISTED]:
-            change = min(each.episodes, key=lambda episode: episode.story.latest.began).story.latest.event.change
+            change = each.beginning.event.change
             when = f"{change.time[:10]} {change.time[11:19]}" if change.time else f"sample {change.sample:,}"
             summary = CARD_NUMBER.sub("...", summary_of(each))
             yield f"{each.strength:7.1f}  {'page' if each.pages else '':4}  {when}  {summary}"
@@ -82,7 +82,7 @@ def incident_line(incident: Incident) -> bytes:
             "id": incident.id,
             "strength": float(f"{incident.strength:.3g}"),
             "summary": summary_of(incident),
-            "began": moment(min(each.story.latest.began for each in episodes)),
+            "began": moment(incident.beginning.began),
             "paged": next(iter(due), None),
             "paged_again": due[1:],
             "ended": moment(max(endings)) if len(endings) == len(episodes) else None,

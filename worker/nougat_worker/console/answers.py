@@ -99,7 +99,7 @@ def _picture_of(watch: Watch, episode: Episode) -> Picture:
 
 
 def _about(incident: Incident) -> Answer:
-    sizes = {"size": len(incident.episodes), "keys": len(incident.keys)}
+    sizes = {"size": len({each.story.name for each in incident.episodes}), "keys": len(incident.keys)}
     return {"strength": incident.strength, "paged": bool(incident.pages), **sizes}
 
 

@@ -73,7 +73,7 @@ class Selection:
         """The highest comes first."""
         story = min(part, key=lambda each: each.published).story
         newness = story.first.published, story.first.at, story.name
-        return newness if self.by_time else (round(incident.strength, 6), *newness)
+        return newness if self.by_time else (round(incident.strength, 6), incident.goes_on, *newness)
 
 
 def feature_of(episode: Episode) -> str:

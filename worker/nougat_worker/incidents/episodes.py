@@ -70,7 +70,7 @@ def _episode(story: Story, back: Story | None, now: float, lapses: float) -> Epi
         return Episode(story, None, "routine", story.first, lapses)
     if event.outcome == "transient":
         return Episode(story, None, "transient", story.latest, lapses)
-    if event.state == "raised":
-        return Episode(story, None, "open", None, lapses)
-    state: State = "settled" if lapses <= now else "changed" if event.outcome == "lasting" else "unknown"
+    if lapses <= now:
+        return Episode(story, None, "settled", None, lapses)
+    state: State = "open" if event.state == "raised" else "changed" if event.outcome == "lasting" else "unknown"
     return Episode(story, None, state, None, lapses)

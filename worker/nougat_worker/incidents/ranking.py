@@ -8,6 +8,7 @@ from msgspec import Struct
 from nougat_worker.incidents import tuning
 from nougat_worker.incidents.episodes import GOING_ON, Episode
 from nougat_worker.incidents.pages import Page, pages_of
+from nougat_worker.incidents.stories import Sighting
 from nougat_worker.incidents.storms import Storm, storms_of
 from nougat_worker.incidents.together import Member, clusters_of
 
@@ -25,6 +26,12 @@ class Incident(Struct, frozen=True, gc=False):
     @property
     def goes_on(self) -> bool:
         return any(each.state in GOING_ON for each in self.episodes)
+
+    @property
+    def beginning(self) -> Sighting:
+        """Its lead's key has the say, since the earliest of many keys' estimates is the worst of them."""
+        own = (each.story.latest for each in self.episodes if each.story.key == self.lead.story.key)
+        return min(own, key=lambda sighting: sighting.began)
 
     @property
     def keys(self) -> list[str]:

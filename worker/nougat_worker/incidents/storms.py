@@ -51,7 +51,7 @@ def _storms_of_a_kind(kind: object, clusters: list[Cluster], page_above: float) 
         lately[cluster[0].episode.story.key] = cluster
         while lately[key := next(iter(lately))][0].raised_at < time - tuning.TOGETHER:
             yield lately.pop(key)
-        if len(lately) >= tuning.STORM_KEYS + allowed * tuning.TOGETHER:
+        if len(lately) >= tuning.STORM_KEYS + int(allowed * tuning.TOGETHER):
             if storm:
                 yield storm
             storm, lately = Storm(_id_of(kind, time), time, list(lately.values())), {}

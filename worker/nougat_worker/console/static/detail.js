@@ -5,7 +5,7 @@ import { byId, element, fill } from "./dom.js";
 import { clearPlots, drawPlots } from "./plots.js";
 import {
   STATES, ago, badge, count, counted, moment, movement, name, number, percent, sentence, severity, span, stateOf,
-  strengthOf,
+  keyName, strengthOf,
 } from "./words.js";
 
 export function startDetail(place) {
@@ -29,7 +29,7 @@ export function showDetail(place, { picture, alarm, alarms, incident, about_inci
     about?.strength > 0 && element("span", strengthOf(about), about.paged ? " strong enough to page" : " too weak to page"),
     element("span.quiet", alarm ? place.pipeline : `${place.pipeline}, latest scores`),
     alarm && element("span.actions", silenceLinks(alarm), link("a.button", here, "Latest scores")),
-    picture.all_series.length > 1 &&
+    !alarm && picture.all_series.length > 1 &&
       element("div.chips", picture.all_series.map((series) =>
         link(series === here.series ? "a.button.chosen" : "a.button", { ...here, series }, series))),
   );

@@ -51,7 +51,7 @@ function incidentRow({ alarm, names, size, keys, strength, paged, going_on: goin
     strengthOf({ strength, paged }),
     severity(alarm),
     element("span", badge(alarm)),
-    element("span.name", keys > 1 ? counted(keys, "key") : size > 1 ? keyName(alarm.key) : name(alarm)),
+    element("span.name", keys > 1 ? counted(keys, "key") : name(alarm)),
     element("span.moved", what),
     element("span.silenced", silenced > 0 && (silenced < goingOn ? `${silenced} silenced` : "silenced")),
     element("span.kind", alarm.kind),

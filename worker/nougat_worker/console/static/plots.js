@@ -212,7 +212,7 @@ function shadeAlarms(plot) {
   ctx.save();
   ctx.fillStyle = colour("alarm-band")();
   for (const { raised, change, cleared, back, state } of shown.alarms.filter((each) => !each.isReturn)) {
-    const end = back?.change ?? (["changed", "unknown"].includes(state) ? null : cleared);
+    const end = back?.change ?? (["changed", "unknown", "settled"].includes(state) ? null : cleared);
     const [left, right] = [inside((raised ?? change).sample), inside(end?.sample ?? plot.scales.x.max)];
     ctx.fillRect(left, bbox.top, right - left, bbox.height);
   }

@@ -29,7 +29,8 @@ export function span(milliseconds) {
   if (seconds < 120) return `${Math.floor(seconds)} s`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
   if (seconds < 172800) return `${Math.floor(seconds / 3600)} h`;
-  return `${Math.floor(seconds / 86400)} days`;
+  if (seconds < 731 * 86400) return `${Math.floor(seconds / 86400)} days`;
+  return `${Math.floor(seconds / (365.25 * 86400))} years`;
 }
 
 /** In steps of ten seconds, so that a list does not flicker. */
