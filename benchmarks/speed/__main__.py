@@ -20,8 +20,8 @@ from benchmarks.speed.tools import QUIX, kafka_version
 
 # Those that write gigabytes come last, so that the disk is quiet for the others.
 USUAL = ("vectorisation", "detector", "growth", "start", "latency", "arrays", "throughput", "state", "restore")
-USUAL += ("formats", "packets", "files", "order", "handover", "memory", "peaks")
-ON_REQUEST = ("backlog", "small_keys", "million", "soak", "profile", "tuning")
+USUAL += ("formats", "packets", "files", "order", "network", "handover", "memory", "peaks")
+ON_REQUEST = ("backlog", "small_keys", "million", "transfer", "soak", "profile", "tuning")
 
 
 def main() -> int:

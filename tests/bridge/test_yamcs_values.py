@@ -5,12 +5,12 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 from yamcs.client import ParameterData
-from yamcs.protobuf.processing.processing_pb2 import SubscribeParametersData
+from yamcs.protobuf.processing.processing_pb2 import SubscribeParametersData, SubscribeParametersRequest
 from yamcs.protobuf.pvalue import pvalue_pb2
 from yamcs.protobuf.yamcs_pb2 import NamedObjectId, Value
 
 from nougat_worker.bridge.records import Published, encode, in_records
-from nougat_worker.bridge.yamcs_server import selected, values_of
+from nougat_worker.bridge.yamcs_server import in_requests, selected, values_of
 from nougat_worker.formats.yamcs import yamcs_entries
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
@@ -66,3 +66,10 @@ def test_a_large_delivery_is_split_with_nothing_left_out():
     values = [value(second) for second in range(2500)]
     records = list(in_records(values))
     assert len(records) == 3 and [each for record in records for each in record] == values
+
+
+def test_many_parameters_are_asked_for_in_requests_that_yamcs_takes():
+    names = [f"/SAT1/Subsystem{number % 40}/Parameter_é{number}" for number in range(3000)]
+    parts = in_requests(names)
+    sizes = [SubscribeParametersRequest(id=[{"name": name} for name in part]).ByteSize() for part in parts]
+    assert ([name for part in parts for name in part], len(parts) > 1, max(sizes) < 65_000) == (names, True, True)

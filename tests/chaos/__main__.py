@@ -12,9 +12,10 @@ import msgspec
 
 from tests.chaos.storm import Storm
 from tests.support import faulty, oracle
-from tests.support.broker import QUICK, LocalCluster
+from tests.support.broker import QUICK
 from tests.support.load import Load
 from tests.support.pipeline import COMMAND, Pipeline
+from tests.support.relays import RelayedCluster
 
 # A killed broker's partitions find new leaders in 3 s and not 9, so that more faults fit in an hour.
 BROKER_SETTINGS = QUICK | {"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 500}
@@ -32,6 +33,7 @@ def parse_arguments():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--protocol", choices=["classic", "consumer"], default="classic")
     parser.add_argument("--pipeline", choices=PIPELINES, help="default: one run of each")
+    parser.add_argument("--round-trip", type=float, metavar="MS", help="default: 10 if keyed, 0 if repartitioned")
     parser.add_argument("--break", dest="fault", choices=["no-ordering", "no-replay"], help="the run must then fail")
     return parser.parse_args()
 
@@ -61,10 +63,15 @@ def run(arguments, kind):
     print(f"The workers' logs are in {folder}; it is deleted if the run passes.", flush=True)
     traffic = oracle.Traffic(keys=360, seed=arguments.seed, step_every=2000, by_row=repartition)
     share = -(-(arguments.records or PIPELINES[kind]) // arguments.faults)
-    with LocalCluster(3, BROKER_SETTINGS) as cluster, contextlib.closing(Pipeline(cluster.servers, folder)) as pipeline:
+    round_trip = 10 * (kind == "keyed") if arguments.round_trip is None else arguments.round_trip
+    with (
+        RelayedCluster(3, BROKER_SETTINGS, round_trip / 1000) as relays,
+        contextlib.closing(Pipeline(relays.servers, folder)) as pipeline,
+    ):
         configure(pipeline, arguments.protocol, repartition)
+        pipeline.configure(kafka={"bootstrap.servers": relays.relayed if round_trip else relays.servers})
         command = faulty.command(arguments.fault) if arguments.fault else COMMAND
-        storm = Storm(cluster, pipeline.create_topic(partitions=8), arguments.seed, command)
+        storm = Storm(relays.cluster, pipeline.create_topic(partitions=8), arguments.seed, command)
         with Load(pipeline, traffic, RECORDS_A_SECOND, limit=0, in_step=repartition) as load:
             for number in range(1, arguments.faults + 1):
                 load.limit = (number + 2 * FAULTS_IN_A_ROW) * share

@@ -60,7 +60,7 @@ def test_the_forecast_follows_from_the_pace_and_the_alarms_from_the_sample():
     assignments = ["detector.false_alarm_every=1000", "detector.method=paper", "detector.window=30"]
     report = review([payments(500, ["a", "b"]), payments(500, ["c"])], *assignments)
     assert "about 0.05 samples a second" in report  # three keys, each once a minute
-    assert re.search(r"this sample raised \d+ alarms? in 1,323 scored samples: \d+ incidents? and 0 pages", report)
+    assert re.search(r"this sample raised \d+ alarms? in 1,323 scored samples: \d+ incidents? and \d pages?", report)
     assert "False alarms" not in report
     assert "Warm-up: 60 samples a key" in report  # both windows
     assert "59 minutes for a typical one" in report

@@ -146,10 +146,10 @@ def test_a_property_may_repeat_the_worker_s_own_value_or_replace_a_default(load)
 
 
 @pytest.mark.parametrize("name", ["max.in.flight", "max.in.flight.requests.per.connection"])
-@pytest.mark.parametrize("transactional_id", [None, "id"])
-def test_a_producer_has_one_request_in_flight_whatever_is_set(load, name, transactional_id):
-    settings = producer_properties(load(MINIMAL, f"kafka={{{name}: 5}}"), transactional_id)
-    assert [value for name, value in settings.items() if name.startswith("max.in.flight")] == [1]
+@pytest.mark.parametrize(("transactional_id", "given", "used"), [(None, 5, 1), ("id", 100, 5), ("id", 1, 1)])
+def test_only_transactions_have_several_requests_in_flight(load, name, transactional_id, given, used):
+    settings = producer_properties(load(MINIMAL, f"kafka={{{name}: {given}}}"), transactional_id)
+    assert [value for name, value in settings.items() if name.startswith("max.in.flight")] == [used]
 
 
 @pytest.mark.parametrize("text", ["kafka: {sasl.password:hunter2}", "input: {key_secret=hunter2}"])

@@ -72,3 +72,17 @@ def test_evicting_an_alarmed_key_clears_its_alarm_as_unknown():
     output = partition.process(as_records([*(("old", {"x": x}) for x in values.tolist()), ("new", {"x": 1})]))
     raised, cleared = decoded(output.alarms)
     assert (cleared["id"], cleared["outcome"], cleared["source"]["offset"]) == (raised["id"], "unknown", 640)
+
+
+def test_keys_that_have_learned_least_are_evicted_first():
+    warm = [(f"warm-{number}", second) for second in range(30) for number in range(40)]
+    kept, dropped = after([*warm, *((f"once-{number}", 30) for number in range(1000))], max_keys=1000)
+    assert ({key for key, _ in warm} <= kept, dropped, "once-40" in kept) == (True, {"cap": 40}, True)
+
+
+def test_a_new_key_can_still_grow_up_among_old_ones():
+    old = [(f"old-{number}", second) for second in range(30) for number in range(50)]
+    new = [row for second in range(30, 60) for row in (("new", second), (f"once-{second}", second))]
+    partition = Partition(ORIGIN, engine_settings(input={"time": "t"}, state={"max_keys": 50}))
+    output = partition.process(as_records((key, {"x": 1, "t": START + second}) for key, second in old + new))
+    assert output.new_keys.count("new") == 1

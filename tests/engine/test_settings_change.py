@@ -12,8 +12,10 @@ from nougat_worker.detection.bank import DetectorBank
 from nougat_worker.engine.keys.live import KEYS_AT_ONCE
 from nougat_worker.engine.order.stages import Stage
 from nougat_worker.engine.partition import Partition
+from nougat_worker.engine.state import codec
 from nougat_worker.engine.state.latest import LatestRecords
 from nougat_worker.engine.state.recovery import Offsets, Recovery
+from nougat_worker.errors import StateError
 from nougat_worker.formats.samples import PlainRecord
 from nougat_worker.formats.settings import InputSettings
 from tests.support.pipeline import merged
@@ -138,3 +140,29 @@ def test_keys_move_to_new_settings_a_few_at_a_time_and_are_never_held_twice(stat
         moved.append(sum(group.members for group in groups if group.bank.settings.false_alarm_every == 1e7))
     assert (moved[-1], max(np.diff(moved))) == (MANY, KEYS_AT_ONCE)
     assert held_by(partition) < tracemalloc.get_traced_memory()[1] < 1.2 * held_by(partition)
+
+
+@pytest.mark.parametrize("is_from_the_release", [False, True])
+def test_other_series_keep_their_state_when_one_is_added_or_taken_away(is_from_the_release):
+    def watching(*names):
+        return engine_settings(input={"separately": True, "features": list(names)}, detector={"window": 16})
+
+    log = SimulatedLog(as_records(("SAT", dict.fromkeys("abc", n % 7)) for n in range(300)), watching("a", "b"))
+    log.work(200).checkpoint().commit()
+    for key in [key for key in log.state if key.startswith(b"[")] * is_from_the_release:
+        log.state[key] = codec.encode(msgspec.structs.replace(codec.decode_key_state(log.state[key]), serves=None), 2)
+    log.restart(watching("a", "c")).restart().work().commit()
+    last = {event["series"]: event["sample"] for event in map(json.loads, log.scores)}
+    assert (last, log.irregularities, log.tally.dropped) == ({"a": 299, "b": 199, "c": 99}, [], {"settings": 1})
+
+
+@pytest.mark.parametrize("is_replayed", [False, True])
+def test_snapshots_that_were_deleted_are_reported(is_replayed):
+    log = SimulatedLog(as_records((f"k{n % 40}", {"x": 1}) for n in range(400)), engine_settings())
+    log.work(200).checkpoint().commit().work(100 * is_replayed).commit()
+    for number in range(10):
+        del log.state[b'["k%d"]' % number]
+    with pytest.raises(StateError, match=r"10 snapshot\(s\) of in/0 cannot be used: they were deleted"):
+        log.restart(engine_settings(state={"on_loss": "stop"}))
+    assert [each.kind for each in log.restart(engine_settings()).irregularities] == ["damaged_state"]
+    assert log.restart().irregularities == []

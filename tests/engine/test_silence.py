@@ -19,6 +19,7 @@ from nougat_worker.engine.state import codec
 from nougat_worker.engine.state.inspection import describe_keys
 from nougat_worker.engine.state.records import PROGRESS_KEY
 from nougat_worker.errors import UsageError
+from tests.incidents.timed import due, incidents
 from tests.support.simulated_log import ORIGIN, SimulatedLog, as_records, engine_settings
 
 HOUR, DAY = 3600, 86_400
@@ -227,3 +228,13 @@ def test_it_is_refused_or_warned_of_where_it_could_do_nothing():
         settings(state={"format": 1})
     with pytest.raises(msgspec.ValidationError, match="silence"):
         settings("soon")
+
+
+def test_young_merchants_page_nobody_for_their_first_nights_and_weekends():
+    rng, seconds = np.random.default_rng(0), {"online": poisson(0, 20, 20 * DAY)}
+    for number in range(60):
+        own = poisson(number + 1, rng.uniform(60, 1500), 20 * DAY)
+        seconds[f"office-{number}"] = own[(own % DAY > 8 * HOUR) & (own % DAY < 17 * HOUR) & ((own // DAY + 1) % 7 < 5)]
+    events = watched(**seconds)
+    assert {(each["strength"], second_of(each) < 2 * DAY) for each in events} == {(1, True)}
+    assert not due(incidents([[event] for event in events]))

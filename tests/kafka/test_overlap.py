@@ -29,6 +29,7 @@ CONFIG = msgspec.convert({"checkpoint": {"commit_every": "10ms"}}, Config)
 class AnsweredTransactions:
     def __init__(self):
         self.held, self.is_stalled, self.was_refused = [], False, False
+        self.timeout, self.was_too_slow = 3600, False
         self.answers, self.committed, self.is_committing = queue.Queue(), [], False
 
     def prepare(self):
@@ -41,6 +42,11 @@ class AnsweredTransactions:
     def withdraw(self, origins):
         assert not self.is_committing
         self.held = [each for each in self.held if each[0] not in origins]
+
+    def take_back(self, origins):
+        taken = [each for each in self.held if each[0] in origins]
+        self.withdraw(origins)
+        return taken
 
     def commit(self, offsets, _):
         self.is_committing = True
@@ -177,7 +183,8 @@ def test_a_lost_partition_waits_for_its_commit_and_publishes_nothing_after_it(lo
 def test_work_stops_behind_a_commit_that_takes_long_and_readiness_knows_of_it(loop, monkeypatch):
     monkeypatch.setattr(assignment, "_LONGEST_WORK_AHEAD", 0)
     loop.feed(FIRST, 5)
-    assert loop.owned.tasks[FIRST].partition.position == 10
+    loop.feed(FIRST, 5)
+    assert loop.owned.tasks[FIRST].partition.position == 15
     assert loop.owned.failing_since == loop.outbox.under_way.began
     loop.answer(CommitResult.COMMITTED)
 

@@ -48,7 +48,7 @@ def test_a_refused_write_is_sent_again(broker, group, traffic):
     assert_exact(group)
 
 
-def test_with_several_requests_in_flight_one_key_would_lose_samples(broker, group, traffic):
-    refuse_a_first_snapshot(broker, group, traffic, faulty.command("several-in-flight"))
+def test_if_a_first_write_could_be_overtaken_one_key_would_lose_samples(broker, group, traffic):
+    refuse_a_first_snapshot(broker, group, traffic, faulty.command("overtaken-first-write"))
     (difference,) = differences(group)
     assert re.fullmatch(r"\('scores'.*: (\d+) records, where \1 are right", difference)

@@ -18,7 +18,7 @@ from confluent_kafka.admin import AdminClient
 
 POM = Path(__file__).with_name("kafka-pom.xml")
 CACHE = Path(__file__).parents[2] / ".cache"
-IMAGE = "confluentinc/cp-kafka:7.9.0"
+IMAGE = "apache/kafka:4.1.1"
 
 # So that sessions, transactions and compaction play out in seconds.
 QUICK = {
@@ -62,14 +62,35 @@ def kafka_classpath():
     return f"{jars}/*"
 
 
+def usual_settings(controllers, node):
+    copies = len(controllers)
+    return {
+        "process.roles": "broker,controller",
+        "node.id": node,
+        "controller.quorum.voters": ",".join(f"{n}@127.0.0.1:{port}" for n, port in enumerate(controllers)),
+        "controller.listener.names": "CONTROLLER",
+        "auto.create.topics.enable": "false",
+        "default.replication.factor": copies,
+        "min.insync.replicas": min(copies, 2),
+        "offsets.topic.replication.factor": copies,
+        "offsets.topic.num.partitions": 1,
+        "transaction.state.log.replication.factor": copies,
+        "transaction.state.log.min.isr": min(copies, 2),
+        "transaction.state.log.num.partitions": 1,
+        "group.initial.rebalance.delay.ms": 0,
+    }
+
+
 class LocalCluster:
     """Brokers on loopback. `settings` go into each server.properties, and `format_options` to the storage tool."""
 
-    def __init__(self, brokers=1, settings=QUICK, ports=None, format_options=(), java_options=(), plugins=()):
+    def __init__(
+        self, brokers=1, settings=QUICK, ports=None, format_options=(), java_options=(), plugins=(), own_settings=None
+    ):
         self.ports = ports or [free_port() for _ in range(brokers)]
         self.servers = ",".join(f"127.0.0.1:{port}" for port in self.ports)
         self._controllers = [free_port() for _ in self.ports]
-        self._settings = settings
+        self._settings = [settings | own for own in own_settings or [{}] * len(self.ports)]
         self._format_options = format_options
         # Short-lived test brokers spend more on the optimising compiler than they gain from it.
         frugal = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC") if settings else ()
@@ -132,26 +153,9 @@ class LocalCluster:
         raise RuntimeError(f"Kafka did not come up:\n{(self.folder / '0.log').read_text()[-3000:]}")
 
     def _format(self, node):
-        copies = len(self.ports)
         listener = f"PLAINTEXT://127.0.0.1:{self.ports[node]}"
-        settings = {
-            "process.roles": "broker,controller",
-            "node.id": node,
-            "controller.quorum.voters": ",".join(f"{n}@127.0.0.1:{port}" for n, port in enumerate(self._controllers)),
-            "controller.listener.names": "CONTROLLER",
-            "listeners": "{listeners}",
-            "advertised.listeners": listener,
-            "log.dirs": self.folder / f"data-{node}",
-            "auto.create.topics.enable": "false",
-            "default.replication.factor": copies,
-            "min.insync.replicas": min(copies, 2),
-            "offsets.topic.replication.factor": copies,
-            "offsets.topic.num.partitions": 1,
-            "transaction.state.log.replication.factor": copies,
-            "transaction.state.log.min.isr": min(copies, 2),
-            "transaction.state.log.num.partitions": 1,
-            "group.initial.rebalance.delay.ms": 0,
-        } | self._settings
+        own = {"listeners": "{listeners}", "advertised.listeners": listener, "log.dirs": self.folder / f"data-{node}"}
+        settings = usual_settings(self._controllers, node) | own | self._settings[node]
         # A caller's own `listeners` can name the usual ones as {listeners}.
         usual = f"{listener},CONTROLLER://127.0.0.1:{self._controllers[node]}"
         settings["listeners"] = settings["listeners"].format(listeners=usual)
@@ -172,6 +176,21 @@ def docker_answers():
         return False
 
 
+def container_for(port, controller=9093):
+    """Not yet started. It has the same port inside and outside, and the settings of a local broker."""
+    from testcontainers.core.container import DockerContainer
+
+    controller += controller == port
+    settings = usual_settings([controller], 0) | QUICK
+    settings["listeners"] = f"PLAINTEXT://:{port},CONTROLLER://127.0.0.1:{controller}"
+    settings["advertised.listeners"] = f"PLAINTEXT://127.0.0.1:{port}"
+    container = DockerContainer(IMAGE)
+    for name, value in settings.items():
+        container.with_env(f"KAFKA_{name.upper().replace('.', '_')}", str(value))
+    container.ports[str(port)] = ("127.0.0.1", port)  # `with_bind_ports` would open it on every interface
+    return container
+
+
 @contextlib.contextmanager
 def any_broker(port=None):
     """The address of one broker: in a container where Docker answers, unless NOUGAT_BROKER is `local` or a port."""
@@ -179,17 +198,11 @@ def any_broker(port=None):
     if choice.isdigit():
         yield f"127.0.0.1:{choice}"  # from `make kafka`
     elif choice != "local" and docker_answers():
-        from testcontainers.kafka import KafkaContainer
-
-        container = KafkaContainer(IMAGE).with_kraft()
-        own = {"auto.create.topics.enable": "false", "transaction.state.log.num.partitions": 1}
-        own |= {"transaction.state.log.replication.factor": 1, "transaction.state.log.min.isr": 1}
-        for name, value in (QUICK | own).items():
-            container.with_env(f"KAFKA_{name.upper().replace('.', '_')}", str(value))
-        if port:
-            container.with_bind_ports(container.port, ("127.0.0.1", port))
-        with container:
-            yield container.get_bootstrap_server()
+        port = port or free_port()
+        with container_for(port):
+            admin = AdminClient({"bootstrap.servers": f"127.0.0.1:{port}", "log_level": 0})
+            admin.list_topics(timeout=120)
+            yield f"127.0.0.1:{port}"
     else:
         with LocalCluster(ports=port and [port]) as cluster:
             yield cluster.servers

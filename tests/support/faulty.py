@@ -3,7 +3,6 @@
 import signal
 import sys
 import time
-from functools import partialmethod
 
 from confluent_kafka import KafkaError, KafkaException
 
@@ -12,8 +11,8 @@ from nougat_worker.engine.order import frontier, pacing
 from nougat_worker.engine.order.merge import Merger
 from nougat_worker.engine.state import recovery
 from nougat_worker.engine.state.recovery import Recovery
-from nougat_worker.kafka.client.clients import Clients
 from nougat_worker.kafka.commit.transactions import Transactions
+from nougat_worker.kafka.commit.writes import Writes
 from nougat_worker.kafka.group.assignment import Assignment
 from nougat_worker.kafka.group.membership import Membership
 from nougat_worker.kafka.restore.restorer import Restorer
@@ -113,10 +112,6 @@ def _remove_the_ordering():
     Merger._hold = lambda self, rows, offset, _: self._release(rows, offset)
 
 
-def _allow_several_in_flight():
-    Clients.producer = partialmethod(Clients.producer, **{"max.in.flight.requests.per.connection": 5})
-
-
 def _shorten_the_patience():
     frontier.PATIENCE = pacing.PATIENCE = 8000
 
@@ -160,7 +155,7 @@ FAULTS = {
     ),
     "hang-in-a-call": lambda: _once(Transactions, "_send_offsets", _has_scores, _hang_in_a_call, before=True),
     "refuse-every-other-commit": _refuse_every_other_commit,
-    "several-in-flight": _allow_several_in_flight,
+    "overtaken-first-write": lambda: setattr(Writes, "_must_wait", lambda *_: False),
     "short-patience": _shorten_the_patience,
     "slow-commits": _slow_the_commits,
     "slow-restore": _slow_the_restore,

@@ -10,3 +10,7 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+
+
+def shown_key(key: str) -> str:
+    return repr(CARD_NUMBER.sub("...", key[:80]))

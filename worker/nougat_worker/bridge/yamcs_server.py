@@ -1,6 +1,7 @@
 """Yamcs, through its makers' client."""
 
 import contextlib
+import heapq
 import logging
 import queue
 import threading
@@ -26,6 +27,7 @@ except ImportError:
 
 _SILENCE_SECONDS = 60.0
 _PATIENCE_SECONDS = 60.0
+_LARGEST_REQUEST, _BYTES_AROUND_A_NAME = 60_000, 8  # Yamcs takes 65,536 bytes
 _MOST_WAITING = 1000  # deliveries
 _OVERLAP = 500  # deliveries that the archive may give past the first live one; fewer than the bridge remembers
 
@@ -43,6 +45,17 @@ def selected(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return [name for name in names if any(fnmatchcase(name, pattern) for pattern in whole)]
 
 
+def in_requests(names: Sequence[str]) -> list[list[str]]:
+    parts: list[list[str]] = [[]]
+    size = 0
+    for name in names:
+        if parts[-1] and (size := size + len(name.encode()) + _BYTES_AROUND_A_NAME) > _LARGEST_REQUEST:
+            parts.append([])
+        size = size if parts[-1] else len(name.encode())
+        parts[-1].append(name)
+    return parts
+
+
 class _Subscription:
     """Live values, waiting for their turn."""
 
@@ -50,7 +63,10 @@ class _Subscription:
         self._waiting: queue.Queue[Any] = queue.Queue(_MOST_WAITING)
         self._has_overflowed = False
         self._first: Identity | None = None
-        self._call = processor.create_parameter_subscription(parameters, self._on_data, send_from_cache=False)
+        first, *others = in_requests(parameters)
+        self._call = processor.create_parameter_subscription(first, self._on_data, send_from_cache=False)
+        for more in others:
+            self._call.add(more, send_from_cache=False)
 
     def take(self, seconds: float) -> list[Value]:
         try:
@@ -109,7 +125,9 @@ class YamcsServer:
         """To the archive's end, or until it is well into what the subscription has."""
         overlap = 0
         with self._explained(f"replay the archive of {self.instance}"):
-            for data in self._client.get_archive(self.instance).stream_parameter_values(self.parameters, start):
+            archive = self._client.get_archive(self.instance)
+            parts = [archive.stream_parameter_values(each, start) for each in in_requests(self.parameters)]
+            for data in heapq.merge(*parts, key=_generated_at):
                 yield (values := values_of(data))
                 if overlap or (self._subscription and self._subscription.has_begun_with(values)):
                     overlap += 1
@@ -176,6 +194,10 @@ class YamcsServer:
             raise kind(f"{at} refused to {action}: {error}.") from None
         except DecodeError:
             raise RefusedError(f"{self._settings.url} does not answer as Yamcs does. Check `yamcs.url`.") from None
+
+
+def _generated_at(data: Any) -> int:
+    return min((each.generationTime.ToNanoseconds() for each in data._proto.parameter), default=0)
 
 
 def values_of(data: Any) -> list[Value]:

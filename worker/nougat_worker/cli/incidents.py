@@ -46,7 +46,8 @@ class IncidentReport:
 
     def ranked(self) -> list[Incident]:
         episodes = episodes_of(self._alarms.stories(), self._last, Lifetimes())
-        return [each for each in incidents_of(episodes, self._page_above, self._last) if each.strength]
+        incidents = incidents_of(episodes, self._page_above, self._last)
+        return [each for each in incidents if not each.lead.story.first.event.ends]
 
     def pages(self, incidents: Sequence[Incident]) -> str:
         pages, days = sum(len(each.pages) for each in incidents), (self._last - self._first) / _DAY

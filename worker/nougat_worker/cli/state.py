@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from nougat_worker.cli import state_transfer
 from nougat_worker.cli.options import Assignments, ConfigFile, configured
 from nougat_worker.errors import NougatError, UsageError
 from nougat_worker.printable import printable
@@ -14,7 +15,7 @@ from nougat_worker.printable import printable
 if TYPE_CHECKING:
     from nougat_worker.kafka.tools.state_store import StateStore
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Inspect or forget the group's checkpoints.")
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Inspect, copy or forget the group's checkpoints.")
 
 Key = Annotated[str, typer.Argument(metavar="KEY", help="The key, as events spell it.")]
 Series = Annotated[str | None, typer.Option(metavar="NAME", help="Just this series of the key.")]
@@ -77,3 +78,8 @@ def reset(
     if key is not None and not count:
         raise NougatError(_NOT_FOUND)
     print(f"Forgot {count} detector(s)." + (" The input will be read again from `input.start`." if rewind else ""))
+
+
+app.command("export")(state_transfer.export)
+app.command("import")(state_transfer.import_from)
+app.command("move")(state_transfer.move)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nougat_worker.detection.results import Alarm, Ruling
-from nougat_worker.formats.samples import Headers
+from nougat_worker.formats.samples import Headers, Samples
 
 Placed = tuple[float, bytes, bytes]  # an alarm event's place among the rows of its batch, its record key, and the event
 
@@ -28,7 +28,7 @@ class Read(NamedTuple):
     """The samples of a batch that was re-keyed."""
 
     offsets: NDArray[np.int64]
-    times: NDArray[np.int64]
+    samples: Samples
     weight: int
 
 

@@ -1,6 +1,7 @@
 """The first step of any partition: parse its records, and set aside those that cannot be read."""
 
 from collections.abc import Sequence
+from operator import itemgetter, methodcaller
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,3 +29,8 @@ def reject(record: KafkaRecord, reason: str, detail: str, output: Output) -> Non
     output.dead_letters.append(letter)
     output.tally.rejected[reason] += 1
     output.tally.explanations[reason] = detail
+
+
+def stamps_of(records: Sequence[KafkaRecord]) -> NDArray[np.int64]:
+    """The records' own timestamps, in Unix milliseconds; -1 for none."""
+    return np.fromiter(map(itemgetter(1), map(methodcaller("timestamp"), records)), np.int64, len(records))

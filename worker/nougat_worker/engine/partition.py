@@ -23,7 +23,7 @@ from nougat_worker.engine.order.rows import OrderedBatch, weight
 from nougat_worker.engine.order.stages import Stage
 from nougat_worker.engine.order.state import OrderPoint, OrderState
 from nougat_worker.engine.output import Origin, Output, Read
-from nougat_worker.engine.parsing import read_records
+from nougat_worker.engine.parsing import read_records, stamps_of
 from nougat_worker.engine.scoring import RoutedBatch, score_batch
 from nougat_worker.engine.settings import EngineSettings, OutputSettings, ProcessingSettings
 from nougat_worker.engine.silence.owners import Heard
@@ -70,7 +70,7 @@ class Partition:
         self._stage = stage
         self._on_batch = on_batch
         self._clock = EventClock(start.clock, settings.state.expiry())
-        self._router = KeyRouter(self.keys, settings.state.max_keys, self._clock.expiry)
+        self._router = KeyRouter(self.keys, settings.state, self._clock.expiry)
         self._skipped_from: int | None = None
         self._has_drained = False  # and not all keys have been saved since
         self._start_buffer(start.order.state if start.order else None)
@@ -156,9 +156,8 @@ class Partition:
         for name, since in self.changes.unsaved.items():
             if byte_budget <= 0 or (len(saved) >= at_least and since.offset >= before):
                 break
-            snapshot = codec.encode(self._take_snapshot(name), self._format)
-            output.state.append((encode_name(name), snapshot))
-            byte_budget -= len(snapshot)
+            output.state.append(record := self._saved(name))
+            byte_budget -= len(record[1])
             saved.append(name)
         for name in saved:
             del self.changes.unsaved[name]
@@ -183,6 +182,7 @@ class Partition:
             drained=self._has_drained,
             pulse=floor.pulse,
             rules=self.rules,
+            snapshots=self.keys.stored,
         )
         output.state.append((PROGRESS_KEY, codec.encode(progress, self._format)))
         return output
@@ -205,7 +205,11 @@ class Partition:
         names = list(keys.entries)
         for first in range(0, len(names) if self.silences else 0, KEYS_AT_ONCE):
             yield self._end_silences(names[first : first + KEYS_AT_ONCE], settings.processing)
-        keys.groups.follow(settings.processing)
+        if settings.processing.input.keeps_series_of(self.settings.processing.input) and self._format > 1:
+            # An earlier release's snapshots do not say that they serve another list of series.
+            for first in range(0, len(names), KEYS_AT_ONCE):
+                yield Output(state=list(map(self._saved, names[first : first + KEYS_AT_ONCE])))
+        keys.groups.follow(settings.processing, exactly=min(self._format, settings.state.format) == 1)
         dropped: list[KeyName] = []
         outdated: list[KeyName] = []
         # In the order in which they were restored, so that what one key frees lies beside what the next does.
@@ -227,7 +231,7 @@ class Partition:
             self.silences = (self.silences or Silences(keys, settings.processing)).following(keys, settings.processing)
         if not keeps_buffer:
             self._start_buffer(OrderState())
-        self._router = KeyRouter(keys, settings.state.max_keys, self._clock.expiry)
+        self._router = KeyRouter(keys, settings.state, self._clock.expiry)
         self.__dict__.pop("_parser", None)
         self.settings_are_stored = False
         self._skipped_from = None
@@ -276,9 +280,12 @@ class Partition:
         samples, offsets, output = read_records(self._parser, records)
         if self._stage.only_rekeys(self.settings):
             output.rekeyed = rekey(self.origin, samples, offsets, self.settings.sends_marks)
-            output.read = Read(offsets, samples.times, len(offsets) * max(map(weight, samples.layouts), default=1))
+            output.read = Read(offsets, samples, len(offsets) * max(map(weight, samples.layouts), default=1))
         elif len(offsets):
-            return OrderedBatch(samples, Sources(self.origin, offsets), offsets, np.zeros_like(offsets)), output
+            stamps = (
+                stamps_of(records)[samples.records] if self.silences and self.settings.processing.input.time else None
+            )
+            return OrderedBatch(samples, Sources(self.origin, offsets), offsets, np.zeros_like(offsets), stamps), output
         return None, output
 
     def _score(
@@ -289,7 +296,11 @@ class Partition:
         keys, changes, samples = self.keys, self.changes, batch.samples
         output.explained = [] if self.explains else None
         before = self._clock.state.elapsed
-        elapsed, latest, far_future = self._clock.advance(samples.times, samples.records)
+        # Format 1 has no room for all that the clock knows, and what an earlier release did is replayed as it did it.
+        weighs_keys = self._format > 1 and (covered is None or self.rules == RULES_VERSION)
+        elapsed, latest, _, far_future, remark = self._clock.advance(samples, weighs_keys=weighs_keys)
+        if remark:
+            output.tally.notices["wrong_clock"], output.tally.explanations["wrong_clock"] = 1, remark
         routed = self._router.route(samples, batch.offsets, batch.turns, elapsed, covered)
         output.tally.odd_times.update(equal=routed.equal_times, late=routed.late_times, far_future=far_future)
         output.new_keys = routed.opened
@@ -317,12 +328,15 @@ class Partition:
         score_batch(keys, RoutedBatch(samples, routed, batch.sources, heard.numbers), settings, output, listen)
         self._record_dropped_senders(self.silences, output)
 
-    def _take_snapshot(self, name: StateName) -> Snapshot | SenderSnapshot:
+    def _saved(self, name: StateName) -> tuple[bytes, bytes]:
+        return encode_name(name), codec.encode(self.take_snapshot(name), self._format)
+
+    def take_snapshot(self, name: StateName) -> Snapshot | SenderSnapshot:
         if isinstance(name, Sender):
             assert self.silences is not None
             return self.silences.snapshot(name)
         entry = self.keys.entries[name]
-        self.keys.table["unsaved"][entry] = False
+        self.keys.note_saved(entry)
         snapshot = self.keys.snapshot(entry, self._format)
         if self.silences:
             snapshot.silence = self.silences.saved_with(entry)
@@ -335,7 +349,7 @@ class Partition:
             entry = self.keys.entries[name]
             if silences and silences.is_lost_under(processing, entry):
                 self._end_silence(silences, entry, output)
-                output.state.append((encode_name(name), codec.encode(self._take_snapshot(name), self._format)))
+                output.state.append(self._saved(name))
         return output
 
     def _end_silence(self, silences: Silences, entry: int, output: Output) -> None:
@@ -373,7 +387,11 @@ class Partition:
         keys, output = self.keys, Output()
         for name in names:
             entry = keys.entries[name]
-            if (alarm := keys.close(entry)) and output.tally.count_alarm(alarm, self.settings.output.routine):
+            if (
+                (alarm := keys.close(entry))
+                and entry in keys.alarm_ids
+                and output.tally.count_alarm(alarm, self.settings.output.routine)
+            ):
                 source = Source(*self.origin, keys.table["offset"].item(entry))
                 output.alarms.add(*alarm_event(keys, entry, alarm, source))
             if self.silences:

@@ -39,7 +39,11 @@ def score_batch(
     output.scores = _in_row_order(scores)
     alarms += listen()
     for entry, row, cause in batch.routed.retired:
-        if (alarm := keys.close(entry)) and output.tally.count_alarm(alarm, settings.routine):
+        if (
+            (alarm := keys.close(entry))
+            and entry in keys.alarm_ids
+            and output.tally.count_alarm(alarm, settings.routine)
+        ):
             place = row - 0.5 if cause == "widened" else row + 0.5
             alarms.append((place, *alarm_event(keys, entry, alarm, batch.sources.of(row))))
         keys.release(entry)

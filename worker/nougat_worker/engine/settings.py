@@ -34,7 +34,7 @@ class StateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         Meta(
             ge=1,
             le=10**8,
-            description="The most detectors in one input partition. Past it, the least recently seen is evicted.",
+            description="The most detectors in one input partition. Past it, keys are evicted, the young first.",
         ),
     ] = 100_000
     expire_after: Annotated[

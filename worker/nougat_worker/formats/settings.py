@@ -4,11 +4,13 @@ import hmac
 import math
 import re
 from datetime import datetime, tzinfo
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 from msgspec.structs import force_setattr, replace
 
+from nougat_worker.formats.fields import compile_globs, is_glob
 from nougat_worker.formats.limits import MAX_FEATURES, MAX_SERIES, MAX_TEXT, RejectedError
 from nougat_worker.formats.partial_dates import lack_of
 from nougat_worker.formats.times import UNITS, read_iso
@@ -22,6 +24,8 @@ _NO_WAIT = re.compile(r"0(ms|s|m|h|d)?")
 _MOST_MISSING = 64
 _MOST_CONDITIONS = 16
 _USER_IN_URL = re.compile(r"//[^/]*@")
+
+_matcher = lru_cache(8)(lambda names: compile_globs(names or ("",)))
 
 Field = Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
 
@@ -182,6 +186,25 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         epoch = read_iso(self.time_epoch) if self.time_epoch else None
         watched = [self.key_fields(), self.features, self.categories, self.interarrival, self.separately]
         return [*watched, sorted(self.scales().items()), unit, epoch, self._secret_digest()]
+
+    def keeps_series_of(self, earlier: "InputSettings") -> bool:
+        """Whether both watch series, and list different ones."""
+        is_same_list = (self.features, self.categories) == (earlier.features, earlier.categories)
+        return self.separately and earlier.separately and not is_same_list
+
+    def watches_series(self, name: str, *, is_category: bool) -> bool:
+        """A setting may leave out the start of a name, such as its namespace."""
+        if is_category or name in self.categories:
+            return is_category and name in self.categories
+        tails = (name, name.rpartition("/")[2])
+        return self.features is None or any(_matcher(self.features).match(each) for each in tails)
+
+    def would_give(self, numbers: tuple[str, ...]) -> bool:
+        """Whether a key that watches these numbers is one that these settings could have made."""
+        named = [name for name in self.features or () if not is_glob(name)]
+        if self.features is not None and len(named) == len(self.features):
+            return set(numbers) == set(named)
+        return all(self.watches_series(name, is_category=False) for name in numbers)
 
     def _secret_digest(self) -> str | None:
         if self.key_secret is None or self.key_secret.startswith(_DIGEST):

@@ -54,7 +54,7 @@ def _steps(order: int, member: Member, page_above: float, now: float) -> Iterato
     yield _Step(first.at, order, member.first_weight, first.published)
     if cleared and cleared.event.outcome == "lasting":
         yield _Step(cleared.at, order, member.weight, cleared.published)
-    if first.event.kind == "silence" and member.first_weight < page_above and first.at > first.began:
+    if first.event.kind == "silence" and 0 < member.first_weight < page_above and first.at > first.began:
         # Its strength is in proportion to its length, and no event tells of that until it is over.
         wait = (first.at - first.began) * (page_above / member.first_weight - 1)
         if wait <= (cleared.at - first.at if cleared else now - first.published):

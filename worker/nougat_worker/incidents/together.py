@@ -35,9 +35,10 @@ Cluster = list[Member]  # in the order in which they were raised
 
 
 def strength_of(sighting: Sighting) -> float:
-    """Earlier releases gave only a severity."""
+    """Earlier releases gave only a severity. What is no further out than usual adds nothing."""
     event = sighting.event
-    return min(max(event.strength or (CRITICAL if event.severity == "critical" else BAR), 1.0), 100.0)
+    strength = min(event.strength or (CRITICAL if event.severity == "critical" else BAR), 100.0)
+    return strength if strength > 1 else 0.0
 
 
 def clusters_of(episodes: Iterable[Episode]) -> list[Cluster]:

@@ -66,7 +66,7 @@ class MisconfigurationWarnings:
         if work.dropped["cap"]:
             self._say(
                 "cap",
-                "A partition has reached `state.max_keys` (%d), so its least recently seen keys are evicted. Raise "
+                "A partition has reached `state.max_keys` (%d), so keys are evicted, the young ones first. Raise "
                 "it, or choose a coarser `input.key`.",
                 self._config.state.max_keys,
             )

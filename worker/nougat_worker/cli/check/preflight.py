@@ -1,11 +1,15 @@
 """Checks a pipeline step by step, and reports each step as it is done."""
 
+from itertools import starmap
+
 from nougat_worker.cli.check.sample_review import ReportLine, review_sample
+from nougat_worker.cli.check.settings_cost import cost_of_settings
 from nougat_worker.cli.wording import counted
 from nougat_worker.config.settings import Config, split_address
 from nougat_worker.config.topic_names import TopicNames, topic_names
 from nougat_worker.engine.output import Origin
 from nougat_worker.errors import ClusterError, UsageError
+from nougat_worker.formats.batches import merge
 from nougat_worker.formats.parsers import make_parser
 from nougat_worker.kafka.client import properties
 from nougat_worker.kafka.client.brokers import check_broker_settings, require_fencing
@@ -23,7 +27,7 @@ def check_pipeline(config: Config, wanted: int) -> None:
     """Raises a NougatError if the worker would not start, or would not watch most of its input."""
     names = topic_names(config)
     make_parser(config.input)
-    config.engine_settings()
+    processing = config.engine_settings().processing
     clients = Clients(config)
     clients.try_settings()
     listen = config.http.listen
@@ -57,6 +61,9 @@ def check_pipeline(config: Config, wanted: int) -> None:
         _show(ReportLine("Warning", "The input has no records yet, so the settings under `input` are not checked."))
         return
     findings = review_sample(config, sample)
+    if resumption.stored_settings:
+        samples = merge([make_parser(config.input).parse(records) for records in sample.values()])
+        findings += starmap(ReportLine, cost_of_settings(resumption.stored_settings, processing, samples))
     for finding in findings:
         _show(finding)
     if problems := [finding.text for finding in findings if finding.label == "Problem"]:

@@ -14,7 +14,7 @@ from nougat_worker.cli.incidents import IncidentReport
 from nougat_worker.cli.named_features import named_features, unknown_features
 from nougat_worker.cli.noticing.advice import advise
 from nougat_worker.cli.noticing.excerpts import Excerpts
-from nougat_worker.cli.noticing.keys import merged_streams, respelled, shown_key
+from nougat_worker.cli.noticing.keys import merged_streams, respelled
 from nougat_worker.cli.noticing.mistakes import unopened_envelope, watched_bookkeeping
 from nougat_worker.cli.noticing.snapshots import skipped_snapshot
 from nougat_worker.cli.noticing.times import Leaps, misread_digits
@@ -29,6 +29,7 @@ from nougat_worker.files.tables import listed
 from nougat_worker.formats.batches import merge
 from nougat_worker.formats.parsers import make_parser
 from nougat_worker.formats.samples import KafkaRecord, Samples
+from nougat_worker.printable import shown_key
 from nougat_worker.units import NO_TIME
 
 _MOST_FEATURES_SHOWN = 20

@@ -26,6 +26,8 @@ from nougat_worker.engine.order.rows import OrderedBatch
 from nougat_worker.engine.output import Origin, Output
 from nougat_worker.engine.partition import Partition
 from nougat_worker.engine.state.changes import UnsavedChanges
+from nougat_worker.engine.transfer.archive import replacing, write_archive
+from nougat_worker.engine.transfer.fitting import learned_by
 from nougat_worker.errors import NougatError, UsageError
 from nougat_worker.files.sources import FileBatch, FileSource
 from nougat_worker.formats.parsers import make_parser
@@ -39,6 +41,7 @@ class Files(NamedTuple):
     scores: Path | None
     incidents: Path | None
     plot: Path | None
+    save_state: Path | None
 
 
 def detect_in(source: FileSource, config: Config, files: Files, explain: bool) -> None:
@@ -59,6 +62,7 @@ def detect_in(source: FileSource, config: Config, files: Files, explain: bool) -
         stack.enter_context(_explaining_write_errors())
         score_file = stack.enter_context(_opened(scores)) if scores else None
         incident_file = stack.enter_context(_opened(files.incidents)) if files.incidents else None
+        state_file = stack.enter_context(replacing(files.save_state)) if files.save_state else None
         recorder = None
         if plot:
             draw(plot, [])  # a picture that cannot be written is better known now than after a long file
@@ -86,6 +90,8 @@ def detect_in(source: FileSource, config: Config, files: Files, explain: bool) -
             if alarms := done.alarms.values if wanted.routine else without_routine(done.alarms.values):
                 reading.hide_bar()
                 _write(sys.stdout.buffer, alarms)
+        if state_file:
+            write_archive(state_file, learned_by(partition))
         incidents = report.ranked()
         if incident_file:
             _write(incident_file, list(map(incident_line, incidents)))
@@ -124,7 +130,7 @@ def _write(file: BinaryIO, events: list[bytes]) -> None:
 
 def _refuse_overwriting(source: FileSource, files: Files) -> None:
     taken: dict[Path, str] = {}
-    for option, path in files._asdict().items():
+    for option, path in zip((name.replace("_", "-") for name in files._fields), files, strict=True):
         if str(path) == "-":
             raise UsageError(f"--{option} needs a file, as standard output carries the alarms.")
         if path and source.file.size is not None and path.exists() and path.samefile(source.file.path):

@@ -21,6 +21,9 @@ def detect(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw signals, scores and alarms here: PNG, SVG or PDF.")
     ] = None,
+    save_state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write what the keys have learned here, for `state import`.")
+    ] = None,
     explain: Annotated[
         bool, typer.Option("--explain", help="Say what became of each finding, and by which rule, on standard error.")
     ] = False,
@@ -37,4 +40,4 @@ def detect(
     with open_file(file, settings, encoding, decimal) as source:
         from nougat_worker.cli.detect.backtest import Files, detect_in
 
-        detect_in(source, settings, Files(scores, incidents, plot), explain)
+        detect_in(source, settings, Files(scores, incidents, plot, save_state), explain)

@@ -11,7 +11,7 @@ from nougat_worker.formats.limits import RejectedError, SkippedError
 from nougat_worker.formats.rows import RowReader
 from nougat_worker.formats.samples import KafkaRecord
 from nougat_worker.formats.settings import InputSettings
-from nougat_worker.printable import CARD_NUMBER
+from nougat_worker.printable import shown_key
 from nougat_worker.units import NO_TIME
 
 _MOST_ENTRIES = 2000
@@ -25,10 +25,6 @@ _Labels = dict[str, str | int]
 class Merged(NamedTuple):
     sentence: str
     is_sure: bool  # tags name a series by definition; another field may only describe its sample
-
-
-def shown_key(key: str) -> str:
-    return repr(CARD_NUMBER.sub("...", key[:80]))
 
 
 def respelled(keys: Iterable[str]) -> list[str]:

@@ -35,11 +35,11 @@ class Sources:
 
 
 def is_awaited(keys: Keys, entry: int, alarm: results.Alarm) -> bool:
-    """False for a return whose alarm is not known to go on, as after an upgrade that found it ended already."""
-    if alarm.ends is None:
-        return True
+    """False for the end of an alarm that is not known to go on, as after an import or an upgrade."""
     if alarm.state == "cleared":
         return entry in keys.alarm_ids
+    if alarm.ends is None:
+        return True
     return any(sample == alarm.ends for sample, _, _ in keys.lasting.get(entry, ()))
 
 

@@ -44,16 +44,21 @@ class Groups:
         self._last: tuple[object, Group] | None  # most keys join the group that the one before did
         self.follow(processing)
 
-    def follow(self, processing: ProcessingSettings) -> None:
-        """Keys join under these settings from now on."""
+    def follow(self, processing: ProcessingSettings, *, exactly: bool = False) -> None:
+        """Keys join under these settings from now on. `exactly` is for format 1, where a new list of series counts."""
+        self._is_exact = exactly
         self._processing = processing
         self._fingerprints = cache(partial(fingerprints_of, processing.input))
         self._last = None
 
     def would_keep(self, name: KeyName, group: Group) -> bool:
         """Whether the state that a key has in this group serves the settings that are followed."""
-        detector = self._processing.detector_for(*split_name(name))
-        return self._fingerprints(detector).current == group.fingerprints.current
+        key, series = split_name(name)
+        new, old = self._fingerprints(self._processing.detector_for(key, series)), group.fingerprints
+        if series is None or self._is_exact or new.current == old.current:
+            return new.current == old.current
+        is_watched = self._processing.input.watches_series(series, is_category=bool(group.categories))
+        return is_watched and new.serves == old.serves
 
     def join(self, name: KeyName, numbers: tuple[str, ...], categories: tuple[str, ...]) -> Group:
         key, series = split_name(name)

@@ -9,7 +9,7 @@ from nougat_worker.detection.results import Alarm
 from nougat_worker.engine.keys.groups import Group, Groups
 from nougat_worker.engine.keys.labels import Codes, codes_of
 from nougat_worker.engine.keys.names import KeyName, split_name
-from nougat_worker.engine.keys.table import RETIRED, ROW, KeyTable, SavedColumns, row_of, saved_cells
+from nougat_worker.engine.keys.table import RETIRED, ROW, YOUTH, KeyTable, SavedColumns, row_of, saved_cells
 from nougat_worker.engine.settings import FORMAT_VERSION, ProcessingSettings
 from nougat_worker.engine.state.records import Snapshot
 from nougat_worker.errors import DamagedStateError, NougatError, UsageError
@@ -31,7 +31,8 @@ class Keys:
         self.lasting: dict[int, tuple[tuple[int, str, int], ...]] = {}  # as in a snapshot
         self.labels: list[Codes] = []  # by entry
         self._free: list[int] = []
-        self._oldest: list[tuple[int, int, tuple[str, str | None], int]] = []
+        self.stored = 0  # keys that have a snapshot in the state topic
+        self._oldest: dict[bool, list[tuple[int, int, tuple[str, str | None], int]]] = {False: [], True: []}
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -46,7 +47,7 @@ class Keys:
     def open(self, name: KeyName, numbers: tuple[str, ...], categories: tuple[str, ...], grace: int) -> int:
         group = self.groups.join(name, numbers, categories)
         entry = self._enter(name)
-        self.table[entry] = row_of(SavedColumns(grace=grace), group.number, group.bank.open())
+        self.table[entry] = row_of(SavedColumns(grace=grace, youth=YOUTH), group.number, group.bank.open())
         return entry
 
     def load(self, snapshots: dict[KeyName, Snapshot]) -> dict[KeyName, NougatError]:
@@ -59,7 +60,7 @@ class Keys:
             except UsageError as error:
                 faults[name] = error
                 continue
-            if snapshot.fingerprint in group.fingerprints.accepted:
+            if snapshot.fingerprint in group.fingerprints.accepted or snapshot.serves == group.fingerprints.serves:
                 by_group[group][name] = snapshot
             else:
                 faults[name] = DamagedStateError("it was made under other settings than those stored with it")
@@ -97,6 +98,7 @@ class Keys:
         return Snapshot(
             *saved_cells(self.table, entry),
             fingerprint=group.fingerprints.written_in(version),
+            serves=None if isinstance(self.names[entry], str) else group.fingerprints.serves,
             numbers=group.numbers,
             categories=group.categories,
             labels=tuple(self.labels[entry]),
@@ -117,6 +119,7 @@ class Keys:
     def release(self, entry: int) -> None:
         self.groups.leave(self.group_of(entry))
         self.table["offset"][entry] = RETIRED
+        self.stored -= self.table["is_stored"].item(entry)
         self.names[entry] = ""
         self.heads[entry] = None
         self.alarm_ids.pop(entry, None)
@@ -124,22 +127,28 @@ class Keys:
         self.labels[entry] = codes_of(())
         self._free.append(entry)
 
-    def least_recent(self) -> int:
+    def note_saved(self, entry: int) -> None:
+        row = self.table[entry]
+        self.stored += not row["is_stored"]
+        row["is_stored"], row["unsaved"] = True, False
+
+    def least_recent(self, *, young: bool = False) -> int:
         """The entry with the lowest last offset and turn, and then the lowest name. Call it between records only."""
+        oldest, table = self._oldest[young], self.table[: len(self.names)]
         while True:
-            while self._oldest:
-                offset, turn, _, entry = self._oldest[-1]
+            while oldest:
+                offset, turn, _, entry = oldest[-1]
                 # A key seen since the list was made is newer than all that are still on it.
-                if self.table["offset"].item(entry) == offset and self.table["turn"].item(entry) == turn:
+                if table["offset"].item(entry) == offset and table["turn"].item(entry) == turn:
                     return entry
-                self._oldest.pop()
-            offsets, turns = self.table["offset"][: len(self.names)], self.table["turn"]
-            rank = min(_OLDEST_AT_ONCE, len(self.entries)) - 1
+                oldest.pop()
+            offsets, turns = np.where(table["youth"] >= young, table["offset"], RETIRED), table["turn"]
+            rank = min(_OLDEST_AT_ONCE, int(np.count_nonzero(offsets != RETIRED))) - 1
             entries = np.flatnonzero(offsets <= np.partition(offsets, rank)[rank]).tolist()
-            self._oldest = sorted(
-                ((offsets.item(entry), turns.item(entry), split_name(self.names[entry]), entry) for entry in entries),
-                reverse=True,
+            found = (
+                (offsets.item(entry), turns.item(entry), split_name(self.names[entry]), entry) for entry in entries
             )
+            oldest += sorted(found, reverse=True)
 
     def _load_members(self, group: Group, snapshots: dict[KeyName, Snapshot]) -> dict[KeyName, NougatError]:
         faults: dict[KeyName, NougatError] = {}
@@ -150,7 +159,8 @@ class Keys:
                 self.groups.leave(group)
                 continue
             entry = self._enter(name)
-            self.table[entry] = row_of(snapshot, group.number, slot)
+            self.table[entry] = row_of(snapshot, group.number, slot, is_stored=True)
+            self.stored += 1
             if snapshot.alarm_id is not None:
                 self.alarm_ids[entry] = snapshot.alarm_id
             if snapshot.lasting:

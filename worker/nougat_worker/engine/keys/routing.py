@@ -14,7 +14,8 @@ from nougat_worker.engine.keys import probation
 from nougat_worker.engine.keys.live import Keys
 from nougat_worker.engine.keys.lookup import look_up
 from nougat_worker.engine.keys.names import KeyName, StateName
-from nougat_worker.engine.keys.table import RETIRED, KeyTable
+from nougat_worker.engine.keys.table import RETIRED, YOUTH, KeyTable
+from nougat_worker.engine.settings import StateSettings
 from nougat_worker.errors import UsageError
 from nougat_worker.formats.samples import FeatureLayout, Samples
 from nougat_worker.native import compiler
@@ -22,7 +23,7 @@ from nougat_worker.units import NO_TIME
 
 # A field that is missing from a key's first sample is still taken up if it comes in this many more.
 _GRACE_SAMPLES = 3
-_TOUCHED = ("grace", "probation", "offset", "turn", "seen_at")
+_TOUCHED = ("youth", "grace", "probation", "offset", "turn", "seen_at")
 
 Covered = dict[StateName, tuple[int, int]]
 
@@ -48,9 +49,12 @@ class Routed:
 
 
 class KeyRouter:
-    def __init__(self, keys: Keys, max_keys: int, expiry: int | None) -> None:
+    def __init__(self, keys: Keys, settings: StateSettings, expiry: int | None) -> None:
         self._keys = keys
-        self._max_keys = max_keys
+        self._max_keys = settings.max_keys
+        # Young keys keep a tenth of the room, or none could grow up in a full table. Format 1 cannot tell who is young.
+        self._room_for_young = settings.max_keys // 10 + 1 if settings.format > 1 else RETIRED
+        self._young = 0  # counted for a batch that may pass the cap
         self._expiry = RETIRED if expiry is None else expiry
         self._no_expiry_until = -1  # a lower bound, which spares most batches the search for the oldest key
 
@@ -66,6 +70,7 @@ class KeyRouter:
         keys = self._keys
         routed = Routed(np.empty(0, np.int64), np.empty(len(samples.keys), np.int64))
         entries = self._all_settled(samples, elapsed) if covered is None else None
+        is_settled = entries is not None
         if entries is None:
             names: Sequence[KeyName] = samples.keys
             if samples.series is not None:
@@ -75,7 +80,7 @@ class KeyRouter:
             )
         changed = np.empty(len(entries), np.int64)
         count, routed.equal_times, routed.late_times = _touch(
-            keys.table, entries, offsets, turns, elapsed, samples.times, routed.previous_times, changed
+            keys.table, entries, offsets, turns, elapsed, samples.times, routed.previous_times, changed, is_settled
         )
         routed.entries, routed.changed = entries, changed[:count].tolist()
         return routed
@@ -104,7 +109,9 @@ class KeyRouter:
         keys = self._keys
         entries = []
         table = keys.table
-        graces, probations, last_offsets, last_turns, seen_at = (table[column] for column in _TOUCHED)
+        youths, graces, probations, last_offsets, last_turns, seen_at = (table[column] for column in _TOUCHED)
+        if len(keys) + len(names) > self._max_keys:
+            self._young = int(np.count_nonzero((youths > 0) & (last_offsets != RETIRED)))
         record_ends = np.diff(samples.records, append=-1).tolist()
         for row, (name, offset, turn, now, ends_record) in enumerate(
             zip(names, offsets, turns, elapsed, record_ends, strict=True)
@@ -125,14 +132,16 @@ class KeyRouter:
                 graces[entry] = grace - 1
                 has_more = set(_numbers_of(samples, row)) > set(keys.group_of(entry).numbers)
                 if has_more and (wider := self._open(samples, row, name, grace - 1, routed)) is not None:
-                    keys.table["offset"][entry] = RETIRED
-                    routed.retired.append(Retirement(entry, row, "widened"))
+                    self._give_way(entry, row, routed)
                     entry = wider
             entries.append(entry)
             if table is not keys.table:  # it has grown
                 table = keys.table
-                graces, probations, last_offsets, last_turns, seen_at = (table[column] for column in _TOUCHED)
+                youths, graces, probations, last_offsets, last_turns, seen_at = (table[column] for column in _TOUCHED)
             last_offsets[entry], last_turns[entry], seen_at[entry] = offset, turn, now
+            if youth := youths.item(entry):
+                youths[entry] = youth - 1
+                self._young += (youth == YOUTH) - (youth == 1)
             may_forget = len(keys.entries) > self._max_keys or now > self._no_expiry_until
             if may_forget and ends_record and covered is None:
                 self._forget(row, now, routed.retired)
@@ -151,11 +160,16 @@ class KeyRouter:
         elif (_numbers_of(samples, row) or layout.categories) and (
             again := self._open(samples, row, name, _GRACE_SAMPLES, routed)
         ) is not None:
-            keys.table["offset"][entry] = RETIRED
-            routed.retired.append(Retirement(entry, row, "widened"))
+            self._give_way(entry, row, routed)
             routed.failed_probation += 1
             return again
         return None
+
+    def _give_way(self, entry: int, row: int, routed: Routed) -> None:
+        """To a new entry of the same name."""
+        self._keys.table["offset"][entry] = RETIRED
+        self._young -= self._keys.table["youth"].item(entry) > 0
+        routed.retired.append(Retirement(entry, row, "widened"))
 
     def _open(self, samples: Samples, row: int, name: KeyName, grace: int, routed: Routed) -> int | None:
         layout = _layout_of(samples, row)
@@ -178,6 +192,9 @@ class KeyRouter:
             idle = now > self._no_expiry_until
             if not idle and len(keys) <= self._max_keys:
                 return
+            if not idle and self._young > self._room_for_young:
+                entry = keys.least_recent(young=True)
+            self._young -= keys.table["youth"].item(entry) > 0
             keys.retire(entry)
             retired.append(Retirement(entry, row, "idle" if idle else "cap"))
 
@@ -202,6 +219,7 @@ def _touch(
     times: NDArray[np.int64],
     previous_times: NDArray[np.int64],
     changed: NDArray[np.int64],
+    ages: bool,
 ) -> tuple[int, int, int]:
     count = equal = late = 0
     for row in range(len(entries)):
@@ -214,6 +232,8 @@ def _touch(
             equal += times[row] == previous
             late += times[row] < previous
         key.last_time = times[row]
+        if ages and key.youth:
+            key.youth -= 1
         key.seen_at = elapsed[row]
         if key.offset != RETIRED:
             key.offset = offsets[row]

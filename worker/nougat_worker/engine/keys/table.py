@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from nougat_worker.units import NO_TIME
 
+YOUTH = 24  # samples; from then on bursts and silence are judged
 RETIRED = 2**62  # the `offset` of an entry that no key has, which keeps it from being the oldest
 
 
@@ -20,6 +21,7 @@ class SavedColumns(Struct, omit_defaults=True):
     grace: int = 0  # samples left in which the key takes up new fields
     turn: int = 0  # of its last record, among the held ones that `offset` let go
     probation: int = 0  # samples left in which a key from format 1 must show that its fields still come
+    youth: int = 0  # samples left in which it has learned so little that it is evicted first
 
 
 class _WorkingColumns(Struct):
@@ -28,6 +30,7 @@ class _WorkingColumns(Struct):
     group: int = 0
     slot: int = 0  # in the group's bank
     unsaved: bool = False
+    is_stored: bool = False  # the state topic has a snapshot of it
     has_head: bool = False  # in `Keys.heads`
 
 
@@ -39,8 +42,8 @@ _SAVED = SavedColumns.__struct_fields__
 ROW = np.dtype([(column.name, column.type) for column in _COLUMNS], align=True)
 
 
-def row_of(saved: SavedColumns, group: int, slot: int) -> tuple[Any, ...]:
-    return structs.astuple(saved)[: len(_SAVED)] + structs.astuple(_WorkingColumns(group=group, slot=slot))
+def row_of(saved: SavedColumns, group: int, slot: int, is_stored: bool = False) -> tuple[Any, ...]:
+    return structs.astuple(saved)[: len(_SAVED)] + structs.astuple(_WorkingColumns(group, slot, is_stored=is_stored))
 
 
 def saved_cells(table: KeyTable, entry: int) -> tuple[Any, ...]:

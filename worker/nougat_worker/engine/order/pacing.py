@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
+from nougat_worker.engine.order.clock import ClockState, EventClock
 from nougat_worker.engine.order.repartition import GRACE, LONGEST_STEP, PATIENCE, Mark
 from nougat_worker.engine.order.watermark import RECENT_RECORDS, RecentTimes
 from nougat_worker.engine.output import Origin, Read
@@ -60,7 +61,7 @@ class Feed:
         self.is_paused = False
         self.has_news = True  # the last owner's last parcels may have had no mark
         self.has_moved = True  # since its last mark
-        self.recent = RecentTimes()
+        self.recent, self.clock = RecentTimes(), EventClock(ClockState(), None)
         self.sent = deque([_Sent(last_owner.time, last_owner.stamp, last_owner.ahead)])
 
 
@@ -101,11 +102,13 @@ class Pacer:
             self.reports[origin], self._heard[origin] = report, self._tick
 
     def on_read(self, origin: Origin, read: Read, stamp: int) -> None:
-        feed, (offsets, times, weight) = self.feeds[origin], read
+        feed, (offsets, samples, weight) = self.feeds[origin], read
         feed.has_moved = True
         if not len(offsets):
             return
-        lasts = np.flatnonzero(np.diff(offsets, append=-1))[-RECENT_RECORDS:]
+        times = samples.times
+        is_in_line = feed.clock.advance(samples).are_in_line(times, self._reorder)
+        lasts = np.flatnonzero((np.diff(offsets, append=-1) != 0) & is_in_line)[-RECENT_RECORDS:]
         for offset, time in zip(offsets[lasts].tolist(), times[lasts].tolist(), strict=True):
             feed.recent.add(offset, time)
         feed.time, feed.has_news = feed.recent.median, True

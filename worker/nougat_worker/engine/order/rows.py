@@ -112,6 +112,7 @@ class OrderedBatch:
     sources: Sources
     offsets: NDArray[np.int64]  # of the record that let each row go, which is what a snapshot covers
     turns: NDArray[np.int64]  # counts the records of `samples` that one offset let go
+    stamps: NDArray[np.int64] | None = None  # when each row's record was written, if silence can make use of that
 
 
 def batch_of(rows: list[Row], offsets: NDArray[np.int64]) -> OrderedBatch:

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from nougat_worker.engine.order.clock import ClockState
 from nougat_worker.units import NO_TIME
 
 
@@ -32,6 +33,7 @@ class OrderState(Struct, frozen=True, omit_defaults=True):
     tick: int = 0  # milliseconds for which marks have been coming
     sources: tuple[Source, ...] = ()
     requests: tuple[Request, ...] = ()
+    clock: ClockState = ClockState()  # of the records as they come, under `input.reorder` alone
 
 
 class OrderPoint(Struct, frozen=True):

@@ -10,6 +10,7 @@ from nougat_worker.detection.alarms.tuning import PAST_A_LIMIT
 from nougat_worker.detection.findings import BAR
 from nougat_worker.engine.events import schema
 from nougat_worker.engine.events.score_lines import format_time
+from nougat_worker.engine.silence.tuning import CLOCKWORK, YOUNG
 from nougat_worker.engine.silence.watch import Watch
 from nougat_worker.units import spell_duration
 
@@ -41,6 +42,9 @@ def strength_of(watch: Watch, slot: int) -> float:
     """It grows with the silence. A duration that the operator has given is a limit, so passing it is critical."""
     rows = watch.tables.rows
     is_given = watch.alarms[slot][1] if slot in watch.alarms else rows["rule"].item(slot) > 0
+    weight, total, squares = rows["gaps"].item(slot)
+    if not is_given and rows["age"].item(slot) < YOUNG and 2 * total * total <= CLOCKWORK * weight * squares:
+        return 1.0  # for all that is known, it closes at night
     heard = rows["heard"].item(slot)
     overdue = (watch.tables.head["now"].item(0) - heard) / max(rows["due"].item(slot) - heard, 1)
     return rounded((PAST_A_LIMIT if is_given else BAR) * max(overdue, 1.0))

@@ -8,7 +8,7 @@ from nougat_worker.engine.silence.tuning import LONG_WEEKEND, SHORTEST_NIGHT
 from nougat_worker.engine.silence.zone import offset_at
 from nougat_worker.native import compiler
 
-_FIRST_WEEK = 7 * DAY
+_TWO_WEEKENDS = 14 * DAY  # a pause is believed once it has come twice
 _SATURDAY = 2  # 1970 began on a Thursday
 
 
@@ -26,7 +26,7 @@ def wait_for_the_others(head: Row, key: Row) -> int:
 @compiler.compiled
 def wait_for_monday(key: Row, zone: NDArray[np.int64]) -> int:
     """How much longer to wait because a key that closes at night has yet to show what it does at a weekend."""
-    if key.age >= _FIRST_WEEK or key.pause < SHORTEST_NIGHT:
+    if key.age >= _TWO_WEEKENDS or key.pause < SHORTEST_NIGHT:
         return 0
     time = key.heard_time + key.due - key.heard
     days_past_friday = ((time + offset_at(zone, time)[0]) // DAY - _SATURDAY) % 7 + 1

@@ -4,6 +4,7 @@ import math
 
 from nougat_worker.engine.silence.rows import Row
 from nougat_worker.engine.silence.tuning import (
+    CLOCKWORK,
     GAPS_REMEMBERED,
     MOST_EVIDENCE,
     PACE_LASTS,
@@ -63,7 +64,7 @@ def mean_gap(gaps: Row) -> float:
 @compiler.inlined
 def is_clockwork(gaps: Row) -> bool:
     """Whether the gaps are within a third or so of their mean."""
-    return bool(evidence(gaps) > 1.8 * gaps.weight)
+    return bool(evidence(gaps) > CLOCKWORK * gaps.weight)
 
 
 @compiler.compiled

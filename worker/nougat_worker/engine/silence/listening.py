@@ -36,6 +36,7 @@ from nougat_worker.units import NO_TIME
 # Why `listen` stopped. For all but the first two, the row is yet to be heard.
 ENDED, FELL_DUE, HAS_NO_RULE, RETURNED, GOT_BUSY = range(5)
 
+_LEAST_PAUSE = 300_000
 _LONGEST_WAIT = 36_500.0 * DAY
 
 
@@ -47,6 +48,7 @@ def listen(
     records: NDArray[np.int64],
     elapsed: NDArray[np.int64],
     latest: NDArray[np.int64],
+    stamps: NDArray[np.int64],
     start: int,
     stop: int,
 ) -> tuple[int, int]:
@@ -55,8 +57,14 @@ def listen(
     for row in range(start, stop):
         now, slot = elapsed[row], slots[row]
         step, head.now = now - head.now, now
-        if step and (step >= head.lull or now - head.lull_end > LULLS_IN_LEARNED_WAIT * head.lull):
-            head.lull, head.lull_end = step, now
+        # A pause in the records that their times do not show is a backlog: samples that late are still to come.
+        pause = stamps[row] - head.stamp if len(stamps) and head.stamp else 0
+        late = min(pause - step, stamps[row] - latest[row] // 1_000_000) if pause > _LEAST_PAUSE else 0
+        lull, end = (late, now + late) if late > max(step, _LEAST_PAUSE) else (step, now)
+        if lull and (lull >= head.lull or now - head.lull_end > LULLS_IN_LEARNED_WAIT * head.lull):
+            head.lull, head.lull_end = lull, end
+        if len(stamps):
+            head.stamp = max(head.stamp, stamps[row])
         if slot >= 0 and latest[row] != NO_TIME:
             key = tables.rows[slot]
             if key.rule == UNSET:

@@ -35,6 +35,7 @@ class Pulse(Struct, frozen=True, omit_defaults=True):
     samples: Whole = 0
     lull: Whole = 0  # the length of the latest
     lull_end: Whole = 0
+    stamp: Whole = 0  # the latest timestamp of a record
 
 
 class SavedRow(Struct, omit_defaults=True):

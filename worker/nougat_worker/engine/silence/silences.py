@@ -27,6 +27,7 @@ from nougat_worker.engine.silence.watch import Watch
 from nougat_worker.engine.state.records import Drop, SenderSnapshot
 
 Column = NDArray[np.int64]
+_NO_STAMPS = np.empty(0, np.int64)
 _EXCUSES = ("lull", "first_weekend", "others_slowed")  # the rules that put a silence off, as `excuses_of` gives them
 
 
@@ -106,7 +107,8 @@ class Silences:
         self, heard: Heard, rows: range, slots: Column, numbers: Column, output: Output
     ) -> Iterator[tuple[float, Alarm]]:
         watch, row = self.watch, rows.start
-        columns = slots, numbers, heard.batch.samples.records, heard.elapsed, heard.latest
+        stamps = _NO_STAMPS if heard.batch.stamps is None else heard.batch.stamps
+        columns = slots, numbers, heard.batch.samples.records, heard.elapsed, heard.latest, stamps
         while True:
             row, why = listening.listen(watch.tables, *columns, row, rows.stop)
             if why == listening.ENDED:

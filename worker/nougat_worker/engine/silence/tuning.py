@@ -8,6 +8,7 @@ GAPS_REMEMBERED = 512
 MOST_EVIDENCE = 24.0  # real rates wander by a fifth or so from hour to hour, however long they were watched
 PACE_LASTS = 28 * DAY  # older gaps say little of today's pace, so a slow key is never very sure of its own
 YOUNG = 2 * DAY  # until then a key may not have seen its slackest hours
+CLOCKWORK = 1.8  # evidence for each gap, of at most 2, where gaps are within a third or so of their mean
 SLACK_SPELL = HOUR / 4
 
 # Pauses

@@ -18,7 +18,8 @@ _UNIX_EPOCH = "1970-01-01T00:00:00Z"
 class Fingerprints(NamedTuple):
     """Of eight bytes each."""
 
-    current: bytes  # equal for two settings exactly when one's snapshots serve the other
+    current: bytes  # equal for two settings if they shape the state alike
+    serves: bytes  # the same, but under `separately` without the list of series
     format1: bytes  # the first release's, which depends on the spelling
     accepted: frozenset[bytes]  # all that a snapshot of either format may have, if it serves these settings
 
@@ -28,11 +29,16 @@ class Fingerprints(NamedTuple):
 
 def fingerprints_of(settings: InputSettings, detector: DetectorSettings) -> Fingerprints:
     spellings = _spellings(settings)
-    meaning = [spellings[0].sample_meaning(), settings.repartition, detector.fingerprint()]
-    current = hashlib.sha256(msgspec.json.encode(meaning)).digest()[:8]
+    current = _digest(spellings[0], detector)
+    serves = _digest(replace(spellings[0], features=None, categories=()), detector) if settings.separately else current
     older = {format1_fingerprint(each, digest) for each in spellings for digest in detector.fingerprints()}
     as_written = format1_fingerprint(settings, detector.format1_fingerprint())
-    return Fingerprints(current, as_written, frozenset({current, as_written, *older}))
+    return Fingerprints(current, serves, as_written, frozenset({current, as_written, *older}))
+
+
+def _digest(settings: InputSettings, detector: DetectorSettings) -> bytes:
+    meaning = [settings.sample_meaning(), settings.repartition, detector.fingerprint()]
+    return hashlib.sha256(msgspec.json.encode(meaning)).digest()[:8]
 
 
 def _spellings(settings: InputSettings) -> list[InputSettings]:

@@ -27,6 +27,7 @@ class Snapshot(SavedColumns, kw_only=True, tag=0):
     """One key's state after the record at `offset`."""
 
     fingerprint: bytes
+    serves: bytes | None = None  # of a series: a fingerprint that leaves out which others are watched
     numbers: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
@@ -64,6 +65,7 @@ class Progress(Struct, frozen=True, omit_defaults=True, tag=2):
     drained: bool = False  # all that was held at `replay_end` has been scored, and some of its keys are unsaved
     pulse: Pulse | None = None  # at the floor, with `silence`
     rules: int = 0  # the version of the rules under which the records since the floor were published
+    snapshots: int = 0  # that the state partition holds, at least
 
 
 def encode_name(name: StateName) -> bytes:

@@ -145,6 +145,7 @@ class Recovery:
         self.replay_end = progress.replay_end
         self._refill = range(self.replay_from, min(progress.floor, progress.replay_end))
         self._has_drained = progress.drained
+        self._missing = progress.snapshots
         self._note_deleted_input(offsets.earliest)
         if 0 < progress.partitions < offsets.partitions:
             self.irregularities.append(partitions_added(origin.topic, progress.partitions, offsets.partitions))
@@ -181,6 +182,8 @@ class Recovery:
             yield
         for offset, key in sorted(drops):
             self.partition.changes.dropped(key, offset)
+        if self._missing > 0 and not any(each.kind == "damaged_state" for each in self.irregularities):
+            self._damage["they were deleted from the state topic"] = self._missing
         for cause, count in self._damage.items():
             what = f"{count} snapshot(s) of {self._origin} cannot be used: {cause}."
             self._lose("damaged_state", what, "the keys concerned warm up again, and their open alarms never clear.")
@@ -253,6 +256,7 @@ class Recovery:
             else:
                 drops.append((state.offset, key))
                 self._must_rewrite |= codec.version_of(value) > self._state_settings.format
+        self._missing -= len(snapshots) + len(faults)
         for name, fault in self.partition.load(snapshots).items():
             faults[record_keys[name]] = fault
             del snapshots[name]
@@ -352,7 +356,8 @@ def partitions_added(topic: str, before: int, now: int) -> Irregularity:
     return Irregularity(
         "partitions_added",
         f"{topic} has grown from {before} to {now} partitions. A key that now arrives in another partition warms up "
-        "again there, and its old state expires. With `input.repartition: true`, keys do not move.",
+        "again there, until you stop the group and run `nougat-worker state move`. Under `input.repartition` keys do "
+        "not move.",
     )
 
 

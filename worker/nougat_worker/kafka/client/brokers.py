@@ -15,6 +15,7 @@ from nougat_worker.kafka.client.lookups import REQUEST_SECONDS
 
 _TXN_OFFSET_COMMIT, _CONSUMER_GROUP_HEARTBEAT = 28, 68  # request types
 _FIRST_TO_FENCE = 3  # the version of TxnOffsetCommit that carries the member and its generation (KIP-447)
+_FIRST_IN_KAFKA_4 = 1  # of ConsumerGroupHeartbeat; Kafka 3.7 to 3.9 list version 0, and have the protocol switched off
 _LOG, _LOG_COPIES = "__transaction_state", "transaction.state.log.replication.factor"
 _SUPPORTED = re.compile(r"ApiKey .*\((\d+)\) Versions \d+\.\.(\d+)")
 
@@ -50,7 +51,7 @@ def require_fencing(clients: Clients, cancelled: Callable[[], bool] = lambda: Fa
             "needs the transactions of Kafka 2.5 or newer."
         )
     wants_new_protocol = properties.uses_new_protocol(properties.user_properties(clients.config))
-    if wants_new_protocol and _CONSUMER_GROUP_HEARTBEAT not in versions.newest:
+    if wants_new_protocol and versions.newest.get(_CONSUMER_GROUP_HEARTBEAT, -1) < _FIRST_IN_KAFKA_4:
         raise UsageError("Remove `kafka.group.protocol`: `consumer` needs Kafka 4.0 or newer.")
 
 

@@ -47,6 +47,7 @@ _TRANSACTION_TIMEOUT_MS = 10_000  # a dead worker's open transaction blocks rest
 _UNHEARD = logging.Logger("librdkafka", logging.CRITICAL + 1)
 
 LARGEST_RECORD = 64 * 2**20
+_IN_FLIGHT, _MOST_IN_FLIGHT = "max.in.flight.requests.per.connection", 5  # an idempotent producer may have no more
 _BATCH_BYTES = 1_000_000
 _BATCH_FRAMING = 128
 
@@ -163,9 +164,9 @@ def member_properties(config: Config) -> Properties:
 def producer_properties(config: Config, transactional_id: str | None = None) -> Properties:
     defaults = {"linger.ms": 40, "queue.buffering.max.kbytes": 2**17, "message.max.bytes": LARGEST_RECORD}
     fixed: Properties = {"enable.idempotence": True, "partitioner": "murmur2", "delivery.report.only.error": True}
-    # A partition that does not know the producer takes its second batch though it refused the first, and the client
-    # then counts both as delivered. So no request may be sent before the last one's answer.
-    fixed["max.in.flight.requests.per.connection"] = 1
+    # Only in transactions does `commit/writes.py` keep a partition's first write from being overtaken.
+    most, given = _MOST_IN_FLIGHT if transactional_id else 1, user_properties(config).get(_IN_FLIGHT, "")
+    fixed[_IN_FLIGHT] = min(int(given), most) if given.isdecimal() else most
     if transactional_id is not None:
         defaults["transaction.timeout.ms"] = _TRANSACTION_TIMEOUT_MS
         fixed["transactional.id"] = transactional_id

@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -82,6 +83,9 @@ def _msk_signer(region: str) -> Callable[[], object]:
         from aws_msk_iam_sasl_signer.MSKAuthTokenProvider import generate_auth_token
     except ImportError:
         raise UsageError("`oauth.msk_region` needs AWS's signer: pip install 'nougat-worker[msk]'") from None
+
+    # The SDK would name each session anew, and MSK refuses a connection's next login under another principal.
+    os.environ.setdefault("AWS_ROLE_SESSION_NAME", "nougat-worker")
 
     def sign() -> Token:
         try:

@@ -18,6 +18,8 @@ from nougat_worker.kafka.client.creation import ADMIN_SECONDS, RECORD_LIMIT, Wan
 from nougat_worker.kafka.client.lookups import REQUEST_SECONDS, Lookups, Waiting, pause, together, wait_for
 from nougat_worker.kafka.client.properties import LARGEST_RECORD
 
+# Partitions of the topics that it makes. Each that a commit writes costs a request, and only five can be under way.
+WIDEST_OUTPUT, WIDEST_REPARTITION = 8, 12
 STATE_SETTINGS = {
     "cleanup.policy": "compact",
     # Only closed segments are compacted, and a restore reads all that is not: so they close early.
@@ -65,6 +67,7 @@ def survey_topics(admin: AdminClient, config: Config, names: TopicNames) -> Surv
         survey.partitions[topic] = shape[0]
         factors.append(shape[1])
     widest = max(survey.partitions.values())
+    width, rekeyed = min(widest, WIDEST_OUTPUT), min(widest, WIDEST_REPARTITION)
 
     def want(topic: str, partitions: int, settings: dict[str, str]) -> bool:
         if shape := describe(admin, topic):
@@ -78,11 +81,11 @@ def survey_topics(admin: AdminClient, config: Config, names: TopicNames) -> Surv
 
     plain = {"cleanup.policy": "delete"}
     roomy = plain | {RECORD_LIMIT: str(LARGEST_RECORD)}
-    if names.repartition and want(names.repartition, widest, roomy) and _is_compacted(admin, names.repartition):
+    if names.repartition and want(names.repartition, rekeyed, roomy) and _is_compacted(admin, names.repartition):
         raise ClusterError(f"The topic {names.repartition} is compacted. Set its `cleanup.policy` to `delete`.")
     for topic in (names.scores, names.alarms):
-        want(topic, widest, plain)
-    if want(names.dead_letters, widest, roomy) and _is_compacted(admin, names.dead_letters):
+        want(topic, width, plain)
+    if want(names.dead_letters, width, roomy) and _is_compacted(admin, names.dead_letters):
         survey.warnings.append(
             f"The topic {names.dead_letters} is compacted, so a dead letter with no key would stop the worker. Set its "
             "`cleanup.policy` to `delete`."

@@ -1,6 +1,9 @@
 """Commits on another thread, so that the loop works while the brokers answer."""
 
 import contextlib
+import logging
+import math
+import sys
 import threading
 import time
 from collections.abc import Collection
@@ -9,6 +12,11 @@ from dataclasses import dataclass, field
 
 from nougat_worker.engine.output import Origin, Output
 from nougat_worker.kafka.commit.transactions import CommitResult, Transactions
+from nougat_worker.throttle import Throttle
+
+_LEAST_SHARE = 1 / 256
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -23,13 +31,18 @@ class Commit:
 class Outbox:
     """One commit is under way at most, and its thread has the transactions to itself until `finish`.
 
-    A producer takes no record while it commits, so what is sent meanwhile waits here for the next transaction.
+    A producer takes no record while it commits, so what is sent meanwhile waits here for the next transaction. So does
+    the output of further partitions, while commits must be small to fit their timeout.
     """
 
     def __init__(self, transactions: Transactions) -> None:
         self.under_way: Commit | None = None
+        self.share = 1.0  # of its usual size that a commit may have
         self._transactions = transactions
-        self._waiting: list[tuple[Origin, Output]] = []
+        self._waiting: dict[Origin, list[Output]] = {}  # in the order in which their turn comes
+        self._admitted: set[Origin] = set()  # the partitions of the open transaction
+        self._widest = 1  # the most partitions that a commit has had since the last that was not made smaller
+        self._throttle = Throttle(60)
 
     @property
     def is_stalled(self) -> bool:
@@ -44,10 +57,22 @@ class Outbox:
         return self.under_way is not None or self._transactions.prepare()
 
     def send(self, origin: Origin, output: Output) -> None:
-        if self.under_way is None:
+        if self.under_way is None and self.admits(origin):
             self._transactions.send(origin, output)
         else:
-            self._waiting.append((origin, output))
+            self._waiting.setdefault(origin, []).append(output)
+
+    def admits(self, origin: Origin) -> bool:
+        """Into the open transaction, with all of its output, if there is room."""
+        if origin not in self._admitted and len(self._admitted) < self._room:
+            self._admitted.add(origin)
+            for output in self._waiting.pop(origin, ()):
+                self._transactions.send(origin, output)
+        return origin in self._admitted
+
+    @property
+    def waiting(self) -> Collection[Origin]:
+        return self._waiting.keys()
 
     def last_held(self) -> dict[Origin, Output]:
         assert self.under_way is None
@@ -56,6 +81,9 @@ class Outbox:
     def withdraw(self, origins: Collection[Origin]) -> None:
         assert self.under_way is None
         self._transactions.withdraw(origins)
+        self._admitted.difference_update(origins)
+        for origin in origins:
+            self._waiting.pop(origin, None)
 
     def start(self, offsets: dict[Origin, int], metadata: object, began: float) -> None:
         """As `Transactions.commit`. The metadata must be from a moment at which the worker owned these partitions."""
@@ -65,15 +93,40 @@ class Outbox:
 
     def finish(self) -> CommitResult:
         """Waits for the commit that is under way, and raises what it raised."""
-        commit, waiting = self.under_way, self._waiting
+        commit, transactions = self.under_way, self._transactions
         assert commit is not None
-        outcome = commit.outcome.result()
-        self.under_way, self._waiting = None, []
-        for origin, output in waiting:
-            # Output that follows from a commit in doubt is in doubt as well.
-            if outcome is not CommitResult.UNKNOWN or origin not in commit.offsets:
-                self._transactions.send(origin, output)
+        outcome, self.under_way = commit.outcome.result(), None
+        self._fit(commit, outcome)
+        if outcome is CommitResult.UNKNOWN:  # output that follows from a commit in doubt is in doubt as well
+            self._waiting = {origin: each for origin, each in self._waiting.items() if origin not in commit.offsets}
+        earlier = list(dict.fromkeys(origin for origin, _ in transactions.held))
+        for origin, output in reversed(transactions.take_back(set(earlier[self._room :]))):
+            self._waiting.setdefault(origin, []).insert(0, output)
+        self._admitted = set()
+        # Those that have just had their turn go last.
+        for origin in [*earlier[: self._room], *sorted(self._waiting, key=commit.offsets.__contains__)]:
+            self.admits(origin)
         return outcome
+
+    @property
+    def _room(self) -> int:
+        return sys.maxsize if self.share == 1 else math.ceil(self.share * self._widest)
+
+    def _fit(self, commit: Commit, outcome: CommitResult) -> None:
+        timeout, is_committed = self._transactions.timeout, outcome is CommitResult.COMMITTED
+        if self.share == 1:
+            self._widest = len(commit.offsets)
+        if commit.seconds > timeout / 2 if is_committed else self._transactions.was_too_slow:
+            self.share = max(self.share / 2, _LEAST_SHARE)
+            if self._throttle.allows(None):
+                log.warning(
+                    "A commit for %d partition(s) took %.1f s, where `kafka.transaction.timeout.ms` allows %g s, so "
+                    "commits are made smaller. The brokers answer slowly, and each partition written costs a request: "
+                    "run the workers nearer to them, run more workers, or raise that timeout.",
+                    *(len(commit.offsets), commit.seconds, timeout),
+                )
+        elif is_committed and commit.seconds < timeout / 6:
+            self.share = min(2 * self.share, 1.0)
 
     def wait(self, seconds: float) -> None:
         """For the commit that is under way, if any, to end in whatever way."""

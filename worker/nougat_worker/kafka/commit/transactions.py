@@ -4,25 +4,21 @@ import logging
 import threading
 import time
 import uuid
-from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from enum import Enum, auto
 from functools import partial
-from itertools import repeat
-from operator import length_hint
-from typing import Any, cast
 
-from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
 from nougat_worker.config.topic_names import TopicNames
-from nougat_worker.engine.output import Keyed, Origin, Output
+from nougat_worker.engine.output import Origin, Output
 from nougat_worker.errors import ClusterError, UsageError
-from nougat_worker.formats.samples import Headers
 from nougat_worker.kafka.client.clients import Clients, error_of, refuse_if_denied
 from nougat_worker.kafka.client.deadlines import call_within
 from nougat_worker.kafka.client.properties import producer_properties
 from nougat_worker.kafka.commit.dead_letters import dead_letter_record
 from nougat_worker.kafka.commit.sizes import Sizes
+from nougat_worker.kafka.commit.writes import TOO_LARGE, Writes, too_large
 from nougat_worker.throttle import Throttle
 
 _ROUTINE = {
@@ -32,9 +28,8 @@ _ROUTINE = {
     KafkaError.STALE_MEMBER_EPOCH,
     KafkaError.FENCED_MEMBER_EPOCH,
 }
-_TOO_LARGE = {KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE}
-_PURGED = {KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT}
 _CALL_SECONDS = 0.5
+_ANSWERS_OF_A_SLOW_LINK = 5  # as against a broker that is down
 
 log = logging.getLogger(__name__)
 
@@ -55,20 +50,20 @@ class Transactions:
         self.deadline = float("inf")
         self.held: list[tuple[Origin, Output]] = []
         self.is_stalled = False  # the held output has failed to commit, so no more should be made
+        self.was_too_slow = False  # the brokers kept answering, and the last commit ran out of time all the same
         self.was_refused = False  # the last abort was the group's doing, and not a broker's
         self._clients = clients
         self._names = names
         self._id = f"{names.group}.{clients.config.kafka.get('group.instance.id') or uuid.uuid4().hex}"
         settings = producer_properties(clients.config, self._id)
-        self._generation = 0  # a replaced producer may still report
         self._sizes = Sizes(clients.config, names.dead_letters, record_limits)
         self._producer = self._new_producer()
-        self._timeout = float(settings["transaction.timeout.ms"]) / 1000
+        self.timeout = float(settings["transaction.timeout.ms"]) / 1000
         self._notes: dict[Origin, str] = {}  # the latest for each partition, which goes with its offset
         self._is_ready = False
         self._is_open = False
         self._last_committed = False
-        self._failed_delivery: tuple[KafkaError, str | None, int] | None = None
+        self._began = 0.0
         self._throttle = Throttle(30)
 
     def prepare(self) -> bool:
@@ -133,6 +128,7 @@ class Transactions:
             self._replace_producer()
             return CommitResult.UNKNOWN
         self._last_committed = True
+        self._writes.follow_growth()
         return CommitResult.COMMITTED
 
     def withdraw(self, origins: Collection[Origin]) -> None:
@@ -143,9 +139,14 @@ class Transactions:
                 self._abort(None)
             self.is_stalled = bool(self.held)
 
+    def take_back(self, origins: Collection[Origin]) -> list[tuple[Origin, Output]]:
+        """What is held for these partitions, after a commit has failed."""
+        taken = [each for each in self.held if each[0] in origins]
+        self.withdraw(origins)
+        return taken
+
     def abandon(self) -> None:
         """Ends the open transaction, so that readers need not wait for it to time out."""
-        self._failed_delivery = None
         if self._is_open:
             self._is_open = False
             try:
@@ -154,83 +155,42 @@ class Transactions:
                 log.debug("The last transaction was not aborted: %s", error_of(exception).str())
 
     def _new_producer(self) -> Producer:
-        self._generation += 1
-        self._report = partial(self._on_delivery, self._generation)
-        return self._clients.producer(self._id, **{"batch.size": self._sizes.batch})
+        producer = self._clients.producer(self._id, **{"batch.size": self._sizes.batch})
+        self._writes = Writes(producer, self._patience)
+        return producer
 
     def _replace_producer(self) -> None:
         self._producer.purge(blocking=False)
         # Its destructor can wait for ever on a broker that is gone. So another thread drops the last reference,
         # once the failed call's traceback has let go of its own.
-        disposal = threading.Timer(2, [self._producer].clear)
+        disposal = threading.Timer(2, self._writes.let_go)
         disposal.daemon = True
         disposal.start()
         self._producer = self._new_producer()
         self._is_ready = self._is_open = False
 
-    def _on_delivery(self, generation: int, error: KafkaError | None, message: Message) -> None:
-        is_first = generation == self._generation and self._failed_delivery is None
-        if is_first and error is not None and error.code() not in _PURGED:
-            self._failed_delivery = error, message.topic(), len(message) + len(message.key() or b"")
-
     def _begin(self) -> None:
         if not self._is_open:
-            self._failed_delivery = None
+            self._writes.begin()
+            self._began = time.monotonic()
             self._producer.begin_transaction()
             self._is_open = True
 
     def _produce(self, origin: Origin, output: Output) -> None:
-        names = self._names
-        # A report on each event is costly. The client fails the commit without one, and the next try learns why.
-        reported = not self._last_committed
-        self._produce_keyed(names.scores, output.scores, reported)
-        self._produce_keyed(names.alarms, output.alarms, reported=True)
-        self._produce_keyed(names.repartition or "", output.rekeyed, reported)
+        names, writes = self._names, self._writes
+        reported = not self._last_committed  # the client fails a commit without a report, and the next try learns why
+        writes.keyed(names.scores, output.scores, reported)
+        writes.keyed(names.alarms, output.alarms, reported=True)
+        writes.keyed(names.repartition or "", output.rekeyed, reported)
         for partition, mark in output.marks.items():
-            self._produce_one(names.repartition or "", None, mark, None, partition)
+            writes.one(names.repartition or "", None, mark, None, partition)
         for letter in output.dead_letters:
-            self._produce_one(names.dead_letters, *dead_letter_record(origin, letter, self._sizes.dead_letter))
+            writes.one(names.dead_letters, *dead_letter_record(origin, letter, self._sizes.dead_letter))
         for key, value in output.state:
-            self._produce_one(names.state[origin.topic], key, value, None, origin.partition)
-
-    def _produce_keyed(self, topic: str, events: Keyed, reported: bool) -> None:
-        keys, values = iter(events.keys), iter(events.passing_values())
-        produce = partial(self._producer.produce, on_delivery=self._report) if reported else self._producer.produce
-        while length_hint(keys):
-            try:
-                deque(map(produce, repeat(topic), values, keys), maxlen=0)  # a loop with no bytecode
-            except (BufferError, KafkaException):
-                failed = len(events) - length_hint(keys) - 1
-                self._produce_one(topic, events.keys[failed], events.values[failed], None)
-
-    def _produce_one(
-        self, topic: str, key: bytes | None, value: bytes | None, headers: Headers | None, partition: int = -1
-    ) -> None:
-        for _ in self._patience():
-            try:
-                return self._producer.produce(topic, value, key, partition, self._report, headers=cast("Any", headers))
-            except BufferError:
-                if not len(self._producer):
-                    raise self._too_large(topic) from None
-                self._producer.flush(0.01)
-            except KafkaException as exception:
-                error = error_of(exception)
-                if error.code() == KafkaError._UNKNOWN_PARTITION:
-                    self._producer.list_topics(topic, timeout=2)  # the state topic has just grown
-                elif error.code() in _TOO_LARGE:
-                    raise self._too_large(topic) from None
-                else:
-                    refuse_if_denied(error, f"write to {topic}")
-                    raise
-        return None
+            writes.one(names.state[origin.topic], key, value, None, origin.partition)
 
     def _flush(self) -> None:
-        for _ in self._patience():
-            unsent = self._producer.flush(0.1)
-            if self._failed_delivery is not None:
-                raise KafkaException(self._failed_delivery[0])
-            if not unsent:
-                return
+        self._writes.flush()
 
     def _send_offsets(self, offsets: dict[Origin, int], metadata: object) -> None:
         if metadata is None:
@@ -252,7 +212,7 @@ class Transactions:
 
     def _patience(self) -> Iterator[None]:
         """One turn for each try, and a time-out once the transaction can no longer succeed."""
-        until = time.monotonic() + self._timeout
+        until = time.monotonic() + self.timeout
         yield
         while time.monotonic() < min(until, self.deadline):
             yield
@@ -261,16 +221,20 @@ class Transactions:
     def _abort(self, cause: KafkaError | None) -> None:
         self.is_stalled = bool(self.held)
         self.was_refused = cause is not None and cause.code() in _ROUTINE
+        writes, took = self._writes, time.monotonic() - self._began
+        self.was_too_slow = (
+            not self.was_refused and took > self.timeout / 2 and writes.answers >= _ANSWERS_OF_A_SLOW_LINK
+        )
         self._is_open = False
         if (cause is not None and cause.fatal()) or not self._aborts_cleanly():
             self._replace_producer()
-        if self._failed_delivery is not None:
-            cause, topic, size = self._failed_delivery
-            self._failed_delivery = None
+        if writes.failure is not None:
+            cause, topic, size = writes.failure
+            writes.failure = None
             refuse_if_denied(cause, f"write to {topic}")
-            if cause.code() in _TOO_LARGE:
+            if cause.code() in TOO_LARGE:
                 if not self._sizes.shrink(topic, size):
-                    raise self._too_large(topic)
+                    raise too_large(topic)
                 self._replace_producer()
                 return
             if cause.code() in (KafkaError.INVALID_RECORD, KafkaError.TOPIC_EXCEPTION):
@@ -291,9 +255,3 @@ class Transactions:
             log.debug("The group refused a commit, which will be tried again: %s", error.name())
         elif self._throttle.allows(error.code()):
             log.warning("A transaction failed. Nothing is lost, and it will be tried again: %s", error.str())
-
-    def _too_large(self, topic: str | None) -> ClusterError:
-        return ClusterError(
-            f"A record for {topic} is larger than allowed, so nothing more was committed. Raise that topic's "
-            "`max.message.bytes`, and `kafka.message.max.bytes` or `kafka.queue.buffering.max.kbytes` if you set them."
-        )

@@ -24,7 +24,7 @@ from nougat_worker.kafka.status import COMMIT_BOUNDS, Totals
 _HURRIED_SECONDS = 0.015  # between batches while keys are saved, unless their commit ends sooner
 _RETRY_SECONDS = 0.05
 _ADOPTION_SECONDS = 0.02  # of each turn, while keys move to new settings
-_LONGEST_WORK_AHEAD = 0.5  # of a commit that is under way; this bounds the output that waits in memory
+_LONGEST_WORK_AHEAD = 0.5  # seconds of work whose output waits in memory for a commit
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +57,7 @@ class Assignment:
         self._leaving: set[Origin] = set()
         self._failing_since: float | None = None
         self._commit_at = 0.0
+        self._worked = 0.0  # `intake.worked` when all output was last in a commit
 
     @property
     def failing_since(self) -> float | None:
@@ -118,8 +119,10 @@ class Assignment:
             self.ordering.step()
         hurried = any(task.phase is not Phase.LIVE for task in self.tasks.values())
         now, commit = time.monotonic(), outbox.under_way
-        if outbox.is_stalled or (commit and now - commit.began > _LONGEST_WORK_AHEAD):
+        if outbox.is_stalled:
             time.sleep(_RETRY_SECONDS)
+        elif outbox.waiting and self.intake.worked - self._worked > outbox.share * _LONGEST_WORK_AHEAD:
+            outbox.wait(_RETRY_SECONDS)
         elif self._adopt_settings() or self.restorer:
             self.intake.feed(now)
         elif hurried:
@@ -133,7 +136,9 @@ class Assignment:
         elif outbox.is_stalled:
             self._start_commit()
             self._finish_commit()
-        if not (outbox.under_way or outbox.is_stalled) and (hurried or time.monotonic() >= self._commit_at):
+        if not (outbox.under_way or outbox.is_stalled) and (
+            hurried or outbox.waiting or time.monotonic() >= self._commit_at
+        ):
             self._start_commit()
 
     def close(self) -> None:
@@ -209,15 +214,24 @@ class Assignment:
             self._checkpoint(began)
             if self.ordering:
                 self.ordering.send_marks(outbox.send)
+        for origin in list(outbox.waiting):
+            outbox.admits(origin)
         last_held, offsets = outbox.last_held(), {}
         for origin, task in self.tasks.items():
             if origin not in last_held and not task.has_news:
                 continue
+            if not outbox.admits(origin):
+                outbox.send(origin, Output())  # so that it has a place in the queue
+                continue
             offsets[origin] = task.partition.position
-            # A re-sent transaction may end with the right progress record already.
-            if not (origin in last_held and last_held[origin].ends_with_progress and task.offered == offsets[origin]):
+            # A re-sent transaction may end with the right progress record already, and marks alone need none.
+            last = last_held.get(origin)
+            is_told = last and last.ends_with_progress and task.offered == offsets[origin]
+            if not is_told and (task.has_news or not (last and last.marks)):
                 outbox.send(origin, task.partition.progress(self._partition_counts[origin.topic]))
             task.on_offer()
+        if not outbox.waiting:
+            self._worked = self.intake.worked
         if offsets:
             outbox.start(offsets, self._membership(), began)
         else:
@@ -240,12 +254,14 @@ class Assignment:
             self._restore_again(commit.offsets)
 
     def _checkpoint(self, now: float) -> None:
-        budget = self._settings.max_bytes
+        budget = math.ceil(self._outbox.share * self._settings.max_bytes)
         # The partition that is furthest behind gets the byte budget first.
         by_need = sorted(
             self.tasks.items(), key=lambda item: (item[1].phase is Phase.LIVE, -item[1].checkpoint_age(now))
         )
         for origin, task in by_need:
+            if origin in self._outbox.waiting:
+                continue
             output = task.checkpoint(now, budget)
             budget -= sum(len(value or b"") for _, value in output.state)
             if output.state:
@@ -253,7 +269,10 @@ class Assignment:
 
     def _on_committed(self) -> None:
         self._failing_since = None
+        waiting = {*self._outbox.waiting, *self._outbox.last_held()}
         for origin, task in list(self.tasks.items()):
+            if origin in waiting:
+                continue
             if task.phase is Phase.SETTLING and task.is_settled:
                 task.phase = Phase.LIVE
                 self._start_reading(origin)

@@ -20,6 +20,7 @@ class Intake:
     def __init__(self, reader: Reader, process: Callable[[Origin, Chunk], None]) -> None:
         """`process` gets each chunk once, or again after it has raised UnavailableError."""
         self.unavailable: str | None = None  # why records cannot be parsed for now
+        self.worked = 0.0  # seconds spent processing, in all
         self._reader = reader
         self._process = process
         self._backlog: dict[Origin, Chunk] = {}  # read but not yet processed
@@ -65,6 +66,7 @@ class Intake:
             count += len(chunk.records)
         # A record may hold one sample or thousands, so the batch follows the time that it takes.
         spent = time.monotonic() - began
+        self.worked += spent * bool(count)
         if spent > 2 * _BATCH_SECONDS:
             self._batch_size = max(1, self._batch_size // 2)
         elif spent < _BATCH_SECONDS / 2 and 2 * count > self._batch_size:

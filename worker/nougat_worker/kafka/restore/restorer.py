@@ -100,18 +100,23 @@ class Restorer:
     def read_state_now(self, origin: Origin) -> dict[bytes, bytes]:
         """Blocks, for commands that have no loop."""
         records = LatestRecords()
-        reading = self._read_state(origin, records)
+        self.pass_state_now(origin, records.take)
+        return records
 
-        def step() -> dict[bytes, bytes] | None:
+    def pass_state_now(self, origin: Origin, take: Callable[[Sequence[KafkaRecord]], None]) -> None:
+        """Blocks, while `take` gets all records of the state partition in their order."""
+        reading = self._read_state(origin, take)
+
+        def step() -> bool | None:
             self.step()
             try:
                 next(reading)
             except StopIteration:
-                return records
+                return True
             return None
 
         try:
-            return self._await(step)
+            self._await(step)
         finally:
             reading.close()
             self.remaining.pop(origin, None)
@@ -150,12 +155,14 @@ class Restorer:
                 raise ClusterError("The state cannot be read: a transaction stays open, or a broker is down.")
         return answer
 
-    def _read_state(self, origin: Origin, records: LatestRecords, partition: int | None = None) -> Waiting[None]:
+    def _read_state(
+        self, origin: Origin, take: Callable[[Sequence[KafkaRecord]], None], partition: int | None = None
+    ) -> Waiting[None]:
         """The state partition of `origin`, or another of its topic, as far as it is committed."""
         state = Origin(self._names.state[origin.topic], origin.partition if partition is None else partition)
         earliest, end = yield from together(self._lookups.earliest(state), self._lookups.high_watermark(state))
         if earliest < end:
-            yield from self._read(origin, state, OFFSET_BEGINNING, end, records.take)
+            yield from self._read(origin, state, OFFSET_BEGINNING, end, take)
 
     def _restore(self, origin: Origin) -> Waiting[Restored]:
         began, lookups, names = time.monotonic(), self._lookups, self._names
@@ -169,7 +176,7 @@ class Restorer:
             raise _OvertakenError  # that broker has not heard of the new partition yet
         # Only now that the offset is stable does the state that was committed with it lie below the watermark.
         records = LatestRecords()
-        yield from self._read_state(origin, records)
+        yield from self._read_state(origin, records.take)
         earliest, end, still_committed = yield from together(
             lookups.earliest(origin), lookups.high_watermark(origin), self.offsets.committed(origin)
         )
@@ -179,7 +186,7 @@ class Restorer:
         first_partitions = None
         if committed is None and origin.partition and self._settings.processing.input.start == "latest":
             of_first = LatestRecords()
-            yield from self._read_state(origin, of_first, partition=0)
+            yield from self._read_state(origin, of_first.take, partition=0)
             first_partitions = first_partitions_in(of_first)
 
         stage = Stage.REKEYED if origin.topic == names.repartition else Stage.INPUT

@@ -36,13 +36,15 @@ def latest_in(reader: Reader, lookups: Lookups, origin: Origin, key: bytes, want
     stride = wanted + 8  # transactions' markers have offsets too
     while end > first and len(found) < wanted:
         start = max(first, end - stride)
-        values = (record.value() or b"" for record in _between(reader, origin, start, end) if record.key() == key)
+        values = (
+            record.value() or b"" for record in records_between(reader, origin, start, end) if record.key() == key
+        )
         found[:0] = deque(values, maxlen=wanted - len(found))
         end, stride = start, 4 * stride
     return found
 
 
-def _between(reader: Reader, origin: Origin, start: int, end: int) -> Iterator[KafkaRecord]:
+def records_between(reader: Reader, origin: Origin, start: int, end: int) -> Iterator[KafkaRecord]:
     reader.start(origin, start)
     heard = time.monotonic()
     while time.monotonic() - heard < _PATIENCE_SECONDS:

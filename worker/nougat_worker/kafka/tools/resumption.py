@@ -1,12 +1,13 @@
 """Tells `check` whether the group could go on from where it stopped. It reads no snapshot."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 from nougat_worker.config.topic_names import TopicNames
 from nougat_worker.engine.output import Origin
-from nougat_worker.engine.state.codec import decode_progress
-from nougat_worker.engine.state.records import PROGRESS_KEY, Progress
+from nougat_worker.engine.settings import ProcessingSettings
+from nougat_worker.engine.state.codec import decode_progress, decode_settings
+from nougat_worker.engine.state.records import PROGRESS_KEY, SETTINGS_KEY, Progress
 from nougat_worker.engine.state.recovery import (
     check_not_moved_back,
     check_not_past_end,
@@ -28,11 +29,16 @@ class Resumption:
         self.begun: set[Origin] = set()  # the partitions for which the group has an offset
         self.losses: list[str] = []
         self.may_read_state = True
+        self.stored_settings: ProcessingSettings | None = None  # of the first partition
         self._lookups, self._settings = lookups, clients.config.state
         with closing(GroupOffsets(clients, lookups)) as offsets, closing(Reader(clients)) as reader:
             for origin, state in _partitions(names, survey):
                 # In this order, a worker that commits meanwhile cannot look like an offset that was moved back.
                 progress = self._progress(reader, state)
+                if progress and state and self.stored_settings is None and not self.begun:
+                    with suppress(DamagedStateError):
+                        found = latest_in(reader, lookups, state, SETTINGS_KEY, 1)
+                        self.stored_settings = decode_settings(found[0]) if found else None
                 if (committed := wait_for(offsets.committed(origin))) is not None:
                     self.begun.add(origin)
                     if not (progress or self._progress(reader, state)) and self.may_read_state:

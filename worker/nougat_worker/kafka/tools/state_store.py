@@ -27,9 +27,11 @@ from nougat_worker.kafka.client.lookups import REQUEST_SECONDS, Lookups, wait_fo
 from nougat_worker.kafka.client.reader import Reader
 from nougat_worker.kafka.client.topics import describe
 from nougat_worker.kafka.commit.transactions import CommitResult, Transactions
-from nougat_worker.kafka.restore.restorer import Restorer
+from nougat_worker.kafka.restore.restorer import Restored, Restorer
 
 _COMMIT_SECONDS = 60
+
+Commit = Callable[[Origin, list[Output], int], None]
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +44,7 @@ class StateStore:
             state=msgspec.structs.replace(config.state, on_loss="continue"),
             kafka={name: value for name, value in config.kafka.items() if name != "group.instance.id"},
         )
-        self._names = topic_names(config)
+        self._names, self._settings = topic_names(config), self._config.engine_settings()
         self._clients = Clients(self._config)
         self._lookups = Lookups(self._clients.connect())
         self._restorer = Restorer(self._clients, self._lookups, self._names)
@@ -51,7 +53,7 @@ class StateStore:
         self._restorer.close()
 
     def describe(self, only: str | None = None) -> Iterator[dict[str, Any]]:
-        processing = self._config.engine_settings().processing
+        processing = self._settings.processing
         for origin in self._origins():
             yield from describe_keys(origin, self._restorer.read_state_now(origin), processing, only)
 
@@ -67,11 +69,9 @@ class StateStore:
                     continue
                 for irregularity in restored.irregularities:
                     log.warning(irregularity.message)
-                outputs = [restored.corrections, partition.forget(names)]
-                while outputs or partition.changes.unsaved:
-                    outputs.append(partition.checkpoint(sys.maxsize, 0, self._config.checkpoint.max_bytes))
-                    write(origin, [*outputs, partition.progress(restored.partitions)], partition.position)
-                    outputs = []
+                restored.corrections.alarms.extend((output := partition.forget(names)).alarms)
+                output.alarms = restored.corrections.alarms
+                self._save(write, restored, output)
                 forgotten += len(names)
         return forgotten
 
@@ -101,6 +101,14 @@ class StateStore:
                 output.state.append((PROGRESS_KEY, codec.encode(progress, self._config.state.format)))
                 write(origin, [output], offset)
         return forgotten
+
+    def _save(self, write: Commit, restored: Restored, output: Output) -> None:
+        """Commits this output, and then until every key is saved."""
+        partition, outputs = restored.partition, [output]
+        while outputs or partition.changes.unsaved:
+            outputs.append(partition.checkpoint(sys.maxsize, 0, self._config.checkpoint.max_bytes))
+            write(partition.origin, [*outputs, partition.progress(restored.partitions)], partition.position)
+            outputs = []
 
     def _origins(self) -> list[Origin]:
         origins = []
@@ -133,7 +141,7 @@ class StateStore:
             )
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[Callable[[Origin, list[Output], int], None]]:
+    def _writing(self) -> Iterator[Commit]:
         self._require_stopped()
         transactions = Transactions(self._clients, self._names, {})
 
@@ -145,7 +153,7 @@ class StateStore:
             while outcome is CommitResult.ABORTED and time.monotonic() < deadline:
                 outcome = transactions.commit({origin: offset}, reader.outsider())
             if outcome is not CommitResult.COMMITTED:
-                raise ClusterError(f"The reset of {origin} may not have been committed. Run the command again.")
+                raise ClusterError(f"The change to {origin} may not have been committed. Run the command again.")
 
         with contextlib.closing(Reader(self._clients)) as reader:
             yield write
