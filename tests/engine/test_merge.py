@@ -222,9 +222,9 @@ def test_reorder_covers_disorder_within_the_input_partitions_too():
         group.produce(origin, [sample(second + origin.partition) for second in seconds])
     group.finish({A: 40, B: 7, C: 0})
     assert 60 <= group.held < 80
-    group.produce(A, [sample(10_000, "later")] * 5)
+    group.produce(A, [sample(10_000 + 30 * n, f"later-{n}") for n in range(9)])
     assert group.finish().published == group.expected()
-    assert (group.total("samples"), group.total("too_late")) == (600, 0)
+    assert (group.total("samples") + group.held, group.total("too_late")) == (609, 0)
 
 
 def test_under_format_1_there_are_no_marks_and_what_is_held_is_scored(group):

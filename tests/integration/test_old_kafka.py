@@ -46,3 +46,9 @@ def test_kafka_2_5_works_but_not_with_the_new_group_protocol(tmp_path):
         assert pipeline.events("scores")
         del pipeline.settings["kafka"]["session.timeout.ms"]
         assert "Kafka 4.0 or newer" in pipeline.command("check", kafka={"group.protocol": "consumer"}).stderr
+
+
+def test_kafka_3_9_lists_the_new_group_protocol_and_is_refused_for_it(tmp_path):
+    with old_kafka("3.9.1", tmp_path) as pipeline:
+        del pipeline.settings["kafka"]["session.timeout.ms"]
+        assert "Kafka 4.0 or newer" in pipeline.command("check", kafka={"group.protocol": "consumer"}).stderr

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -159,3 +159,13 @@ def test_a_burst_that_outruns_the_bridge_is_published_whole(example, yamcs):
 def test_a_wrong_setting_stops_the_bridge_and_is_named(example, wrong, words):
     done = example.command("bridge", "yamcs", yamcs=wrong, input={"topics": ["unused"]})
     assert done.returncode != 0 and words in done.stderr and "Traceback" not in done.stderr, done.stderr
+
+
+def test_parameters_that_need_several_requests_all_come(example, yamcs):
+    link, first = yamcs.links["sat1"], 3000
+    transmit(link, range(first, first + 20))
+    since = datetime.fromtimestamp(START + first, UTC).isoformat()
+    start_bridge(example, "--since", since, command=patched("_LARGEST_REQUEST = 1"))
+    assert_published(example, range(first, first + 20))
+    transmit(link, range(first + 20, first + 40), pause=0.05)
+    assert_published(example, range(first, first + 40))

@@ -3,12 +3,15 @@
 # ruff: noqa: F811
 
 import base64
+import os
 import re
 import urllib.parse
 
 import pytest
 from confluent_kafka.admin import ConfigResource
 
+from nougat_worker.config.settings import OAuthSettings
+from nougat_worker.kafka.client.tokens import Tokens
 from tests.support.forked import ForkedCommand
 from tests.support.managed import MADE_UP_KEYS, aws, broker, finish, managed, shifting, work  # noqa: F401
 
@@ -130,3 +133,9 @@ def test_a_login_that_cannot_work_says_why(broker, managed, aws, oauth, words):
     login = broker.login | {"sasl.mechanism": "OAUTHBEARER", "sasl.oauthbearer.config": "hush"}
     status, report = finish(managed, "check", kafka=login, oauth=oauth, environment=aws)
     assert status != 0 and words in report and "hush" not in report, report
+
+
+def test_msk_sees_one_role_session_at_every_renewal(monkeypatch):
+    monkeypatch.setattr(os, "environ", {})
+    Tokens(OAuthSettings(msk_region="eu-west-1"), None)
+    assert os.environ == {"AWS_ROLE_SESSION_NAME": "nougat-worker"}

@@ -122,7 +122,9 @@ def test_reorder_puts_one_partition_in_order_through_a_crash(pipeline):
     worker = pipeline.start(checkpoint={"every": "1h"})
     pipeline.catch_up()
     worker.kill()
-    pipeline.produce([*played[4100:], *[(b"", {"k": "later", "t": 1_772_380_000, "x": 0})] * 5])
+    pipeline.produce(
+        [*played[4100:], *((b"", {"k": f"later-{n}", "t": 1_772_380_000 + 30 * n, "x": 0}) for n in range(9))]
+    )
     pipeline.start()
     pipeline.catch_up()
     assert by_key(pipeline.events("alarms")) == by_key(detected(pipeline, [value for _, value in records])) != []

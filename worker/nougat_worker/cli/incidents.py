@@ -63,7 +63,7 @@ class IncidentReport:
             change = each.beginning.event.change
             when = f"{change.time[:10]} {change.time[11:19]}" if change.time else f"sample {change.sample:,}"
             summary = CARD_NUMBER.sub("...", summary_of(each))
-            yield f"{each.strength:7.1f}  {'page' if each.pages else '':4}  {when}  {summary}"
+            yield f"{each.strength:<7.1f}  {'page' if each.pages else '':4}  {when}  {summary}"
 
 
 def incident_line(incident: Incident) -> bytes:

@@ -16,7 +16,11 @@ _HELD_STEPS = 3  # of its own, for which another series' value is drawn on
 def with_own_samples(picture: Picture, story: Story) -> Picture:
     """A key that is warming up has no scores, but its burst carries the latest samples."""
     recent = {each.sample: each for seen in (story.first, story.latest) for each in seen.event.recent or ()}
-    if not recent or (picture.samples and picture.samples[0] <= story.first.event.sample):
+    if (
+        not recent
+        or picture.progress == "reading"
+        or (picture.samples and picture.samples[0] <= story.first.event.sample)
+    ):
         return picture
     samples = [recent[number] for number in sorted(recent)]
     names = list(dict.fromkeys(name for each in samples for name in each.values))[:MOST_FEATURES]

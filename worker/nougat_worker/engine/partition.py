@@ -298,7 +298,7 @@ class Partition:
         before = self._clock.state.elapsed
         # Format 1 has no room for all that the clock knows, and what an earlier release did is replayed as it did it.
         weighs_keys = self._format > 1 and (covered is None or self.rules == RULES_VERSION)
-        elapsed, latest, _, far_future, remark = self._clock.advance(samples, weighs_keys=weighs_keys)
+        elapsed, latest, _, borne_out, far_future, remark = self._clock.advance(samples, weighs_keys=weighs_keys)
         if remark:
             output.tally.notices["wrong_clock"], output.tally.explanations["wrong_clock"] = 1, remark
         routed = self._router.route(samples, batch.offsets, batch.turns, elapsed, covered)
@@ -323,7 +323,9 @@ class Partition:
         if not self.silences:
             score_batch(keys, RoutedBatch(samples, routed, batch.sources), settings, output)
             return
-        heard = Heard(batch, routed.entries, np.full(len(elapsed), -1), elapsed, latest, since, covered, changes)
+        heard = Heard(
+            batch, routed.entries, np.full(len(elapsed), -1), elapsed, latest, borne_out, since, covered, changes
+        )
         listen = partial(self.silences.hear, heard, before, routed.retired, output)
         score_batch(keys, RoutedBatch(samples, routed, batch.sources, heard.numbers), settings, output, listen)
         self._record_dropped_senders(self.silences, output)

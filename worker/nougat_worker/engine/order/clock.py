@@ -52,6 +52,7 @@ class Ticks(NamedTuple):
     elapsed: NDArray[np.int64]  # these two after each row's whole record
     latest: NDArray[np.int64]
     standing: NDArray[np.uint8]
+    borne_out: NDArray[np.int64]  # milliseconds at the end of a step, in which samples came that were doubted
     far_future: int  # rows
     remark: str | None  # on a key whose clock is wrong
 
@@ -71,20 +72,19 @@ class EventClock:
     def advance(self, samples: Samples, *, weighs_keys: bool = True) -> Ticks:
         """Without `weighs_keys` it runs as in earlier releases, as if all samples were one key's."""
         times, count = samples.times, len(samples.times)
-        elapsed, latest = np.empty((2, count), np.int64)
+        elapsed, latest, borne_out = np.zeros((3, count), np.int64)
         standing, clock = np.zeros(count, np.uint8), np.array([structs.astuple(self.state)], _ROW)
         if self.state.latest == NO_TIME and count:
             self._suspect = samples.keys[0], times.item(0)
-        columns = self._largest_jump, times, samples.records, elapsed, latest, standing
+        columns = self._largest_jump, times, samples.records, elapsed, latest
         far_future = 0
         if not (weighs_keys and witnesses.advance_in_line(clock, *columns)):  # hashing the keys is seldom needed
             clock = np.array([structs.astuple(self.state)], _ROW)
-            far_future = witnesses.advance(
-                clock, _hashes(samples.keys) if weighs_keys else np.zeros(count, np.int64), *columns
-            )
+            hashes = _hashes(samples.keys) if weighs_keys else np.zeros(count, np.int64)
+            far_future = witnesses.advance(clock, hashes, *columns, standing, borne_out)
         self.state = ClockState(*clock.item(0))
         remark = self._remark(samples, latest, standing) if count and standing.max() > BEHIND else None
-        return Ticks(elapsed, latest, standing, far_future, remark)
+        return Ticks(elapsed, latest, standing, borne_out, far_future, remark)
 
     def _remark(self, samples: Samples, latest: NDArray[np.int64], standing: NDArray[np.uint8]) -> str | None:
         wrong = None

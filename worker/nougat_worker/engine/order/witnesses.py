@@ -31,7 +31,6 @@ def advance_in_line(
     records: NDArray[np.int64],
     elapsed: NDArray[np.int64],
     latest: NDArray[np.int64],
-    standing: NDArray[np.uint8],
 ) -> bool:
     """As `advance`, where it does not matter whose the samples are. False if it does."""
     clock = clocks[0]
@@ -59,10 +58,11 @@ def advance(
     elapsed: NDArray[np.int64],
     latest: NDArray[np.int64],
     standing: NDArray[np.uint8],
+    borne_out: NDArray[np.int64],
 ) -> int:
-    clock, far_future = clocks[0], 0
+    clock, far_future, first = clocks[0], 0, 0
     for row in range(len(times)):
-        time, key = times[row], keys[row]
+        time, key, first = times[row], keys[row], first if records[row] == records[first] else row
         if clock.latest == NO_TIME:
             clock.latest, clock.only_key = time, key
         elif time != NO_TIME:
@@ -70,7 +70,10 @@ def advance(
             if key and clock.only_key >= 0 and key != clock.only_key:
                 _meet(clock, key, time, largest_jump)
             if key and clock.only_key < 0:
+                before, began = clock.latest, clock.run_began
                 standing[row] = _hear(clock, key, time, largest_jump)
+                if standing[row] == AHEAD and before < began <= clock.latest:
+                    borne_out[first] = _between(began, clock.latest)
             else:
                 _hear_the_only_key(clock, time, largest_jump)
         elapsed[row], latest[row] = clock.elapsed, clock.latest
@@ -148,6 +151,8 @@ def _hear_a_leader(clock: _Clock, key: int, time: int, long_step: int, largest_j
         before = min(clock.led_from, clock.latest)
         _move(clock, time, largest_jump)
         _settle(clock)
+        pace = 2 * span // clock.run  # it may be a heartbeat, whose later steps need not wait
+        clock.steps = max(clock.steps, min(pace, largest_jump) * 2 * _STEPS_REMEMBERED // _USUAL_STEPS)
         clock.run, clock.leader, clock.led_from = 0, key, before
 
 
@@ -170,9 +175,10 @@ def _hear_a_laggard(clock: _Clock, key: int, time: int, largest_jump: int) -> in
     clock.laggards_time = time
     if clock.run and clock.run_key == clock.outvoted:
         clock.run = 0
+    enough = _SHORT_RUN if clock.led_from == NO_TIME else _LONG_RUN  # of one key against one
     if not clock.laggard:
         clock.laggard, clock.second_laggard = key, 0
-    elif clock.leader and (key != clock.laggard or clock.doubted >= _LONG_RUN):
+    elif clock.leader and (key != clock.laggard or clock.doubted >= enough):
         if was_skipped or (clock.second_laggard and key != clock.second_laggard):
             clock.outvoted, clock.run = clock.leader, 0
             clock.latest = time if was_skipped else clock.latest

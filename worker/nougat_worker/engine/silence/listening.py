@@ -48,6 +48,7 @@ def listen(
     records: NDArray[np.int64],
     elapsed: NDArray[np.int64],
     latest: NDArray[np.int64],
+    borne_out: NDArray[np.int64],
     stamps: NDArray[np.int64],
     start: int,
     stop: int,
@@ -60,7 +61,8 @@ def listen(
         # A pause in the records that their times do not show is a backlog: samples that late are still to come.
         pause = stamps[row] - head.stamp if len(stamps) and head.stamp else 0
         late = min(pause - step, stamps[row] - latest[row] // 1_000_000) if pause > _LEAST_PAUSE else 0
-        lull, end = (late, now + late) if late > max(step, _LEAST_PAUSE) else (step, now)
+        heard_for = min(borne_out[row], step)
+        lull, end = (late, now + late) if late > max(step, _LEAST_PAUSE) else (step - heard_for, now - heard_for)
         if lull and (lull >= head.lull or now - head.lull_end > LULLS_IN_LEARNED_WAIT * head.lull):
             head.lull, head.lull_end = lull, end
         if len(stamps):

@@ -26,6 +26,7 @@ class Heard:
     numbers: NDArray[np.int64]  # among its detector's samples; -1 if it was not accepted
     elapsed: NDArray[np.int64]
     latest: NDArray[np.int64]
+    borne_out: NDArray[np.int64]
     since: ReplayPoint
     covered: Covered | None
     changes: UnsavedChanges

@@ -108,7 +108,7 @@ class Silences:
     ) -> Iterator[tuple[float, Alarm]]:
         watch, row = self.watch, rows.start
         stamps = _NO_STAMPS if heard.batch.stamps is None else heard.batch.stamps
-        columns = slots, numbers, heard.batch.samples.records, heard.elapsed, heard.latest, stamps
+        columns = slots, numbers, heard.batch.samples.records, heard.elapsed, heard.latest, heard.borne_out, stamps
         while True:
             row, why = listening.listen(watch.tables, *columns, row, rows.stop)
             if why == listening.ENDED:

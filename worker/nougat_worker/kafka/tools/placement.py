@@ -46,8 +46,8 @@ class Placement:
         self._spelling = next(filter(self._spells_most, _SPELLINGS), None)
         if not (self._seen or names.repartition):
             log.warning(
-                "The input has no records to show where keys come, so they are placed as by %s of the whole key. If its "
-                "producer places them otherwise, run `state move` once it has sent some.",
+                "The input has no records to show where keys come, so they are placed as by %s of the whole key. If "
+                "its producer places them otherwise, run `state move` once it has sent some.",
                 self.partitioner,
             )
 
