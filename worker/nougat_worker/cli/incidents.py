@@ -88,6 +88,6 @@ def incident_line(incident: Incident) -> bytes:
             "paged_again": due[1:],
             "ended": moment(max(endings)) if len(endings) == len(episodes) else None,
             "alarms": [each.story.id for each in episodes],
-            "cause": None,
+            "cause": incident.cause and incident.cause.story.first.event.slice,
         }
     )

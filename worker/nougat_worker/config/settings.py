@@ -10,6 +10,7 @@ from nougat_worker.config.incidents import IncidentSettings
 from nougat_worker.config.notify import NotifySettings
 from nougat_worker.config.yamcs import YamcsSettings
 from nougat_worker.detection.settings import DetectorSettings
+from nougat_worker.engine.rates.settings import RatesSettings
 from nougat_worker.engine.settings import EngineSettings, OutputSettings, ProcessingSettings, Rule, StateSettings
 from nougat_worker.engine.state.format1.settings import restricted
 from nougat_worker.errors import UsageError
@@ -100,6 +101,7 @@ class TopicSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     alarms: Annotated[str | None, Meta(description="Default: `NAME.alarms`.")] = None
     dead_letters: Annotated[str | None, Meta(description="Default: `NAME.dead-letters`.")] = None
     repartition: Annotated[str | None, Meta(description="Default: `NAME.repartition`.")] = None
+    rates: Annotated[str | None, Meta(description="Default: `NAME.rates`.")] = None
     state: Annotated[
         str | None,
         Meta(description="`{topic}` stands for the topic whose state it holds. Default: `NAME.state.{topic}`."),
@@ -150,6 +152,7 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     overrides: Annotated[
         tuple[Override, ...], Meta(description="Detector settings by pattern. The first match wins.")
     ] = ()
+    rates: RatesSettings = RatesSettings()
     output: OutputSettings = OutputSettings()
     state: StateSettings = StateSettings()
     checkpoint: CheckpointSettings = CheckpointSettings()
@@ -160,12 +163,16 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     http: HttpSettings = HttpSettings()
     log: LogSettings = LogSettings()
 
+    def __post_init__(self) -> None:
+        if self.input.actor in self.rates.labels():
+            raise ValueError("`rates` cannot name the field of `input.actor`, which is never stored")
+
     def __repr__(self) -> str:
         return f"Config(name={self.name!r})"  # the rest may hold passwords
 
     def engine_settings(self) -> EngineSettings:
         rules = tuple(Rule(override.match, override.applied_to(self.detector)) for override in self.overrides)
-        processing = ProcessingSettings(self.input, self.detector, rules)
+        processing = ProcessingSettings(self.input, self.detector, rules, self.rates)
         if self.state.format == 1:
             processing = restricted(processing)
         return EngineSettings(processing, self.output, self.state)

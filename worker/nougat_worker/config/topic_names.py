@@ -19,14 +19,20 @@ class TopicNames:
     dead_letters: str
     repartition: str | None
     state: dict[str, str]  # by the topic that is consumed
+    rates: str | None = None
 
     @property
     def consumed(self) -> tuple[str, ...]:
-        return self.inputs if self.repartition is None else (*self.inputs, self.repartition)
+        return *self.inputs, *self.internal
+
+    @property
+    def internal(self) -> tuple[str, ...]:
+        """Those that the workers both write and read."""
+        return tuple(filter(None, (self.repartition, self.rates)))
 
     @property
     def written(self) -> tuple[str, ...]:
-        return self.scores, self.alarms, self.dead_letters, *filter(None, [self.repartition]), *self.state.values()
+        return self.scores, self.alarms, self.dead_letters, *self.internal, *self.state.values()
 
 
 def topic_names(config: Config) -> TopicNames:
@@ -37,7 +43,8 @@ def topic_names(config: Config) -> TopicNames:
     if not config.input.topics:
         raise UsageError("`input.topics` is not set. List the topics to watch, such as `topics: [transactions]`.")
     repartition = (topics.repartition or f"{name}.repartition") if config.input.repartition else None
-    consumed = (*config.input.topics, repartition) if repartition else config.input.topics
+    rates = (topics.rates or f"{name}.rates") if config.rates.is_on else None
+    consumed = (*config.input.topics, *filter(None, (repartition, rates)))
     names = TopicNames(
         group=name,
         inputs=config.input.topics,
@@ -46,6 +53,7 @@ def topic_names(config: Config) -> TopicNames:
         dead_letters=topics.dead_letters or f"{name}.dead-letters",
         repartition=repartition,
         state={topic: (topics.state or f"{name}.state.{{topic}}").replace("{topic}", topic) for topic in consumed},
+        rates=rates,
     )
     every = [*names.consumed, names.scores, names.alarms, names.dead_letters, *names.state.values()]
     for topic, uses in Counter(every).items():

@@ -22,7 +22,7 @@ _STATES = {
 _CHOICES = {
     "state": _STATES,
     "severity": ("critical", "warning", "routine"),
-    "kind": ("change", "extreme", "burst", "silence"),
+    "kind": ("change", "extreme", "burst", "silence", "rate", "limit"),
     "sort": ("time",),
     "span": SPANS,
 }

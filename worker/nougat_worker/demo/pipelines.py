@@ -42,7 +42,9 @@ class Pipeline:
         if self._admin is not None:
             create_input_topic(self._admin, config, names.inputs[0], PARTITIONS)
         elif broker is not None:
-            broker.create([*names.inputs, names.scores, names.alarms, names.dead_letters, *names.state.values()])
+            broker.create(
+                [*names.inputs, names.scores, names.alarms, names.dead_letters, *names.internal, *names.state.values()]
+            )
         self._producer = self._clients.producer()
         self._reader: Reader | None = None
         self._sent = self._alarms_read = 0
@@ -61,9 +63,7 @@ class Pipeline:
     @property
     def is_finished(self) -> bool:
         work = self.status.totals.work
-        all_read = (
-            self._alarms_read >= work.alarms + work.cleared.total() + work.silences + work.silences_cleared.total()
-        )
+        all_read = self._alarms_read >= work.raised + work.outcomes.total()
         return self.is_ready and work.records >= len(self.feed.records) and all_read
 
     def publish_up_to(self, fraction: float) -> None:

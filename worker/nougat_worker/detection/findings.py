@@ -125,3 +125,11 @@ class Silence(Finding):
     is_in_a_lull: bool  # the whole partition paused for much of the time, so the feed may be the cause
     is_first_weekend: bool  # it closes at night, and has yet to show what it does at a weekend
     have_others_slowed: bool  # while it is too new to know its own week
+
+
+@dataclass(frozen=True, slots=True)
+class Rate(Finding):
+    """A slice's count or share is far from what is usual for it."""
+
+    kind = "rate"
+    is_explained: bool  # by the fault of another slice, with which it shares events

@@ -94,11 +94,13 @@ class Tally:
     routine: int = 0  # changes that were no alarm
     silences: int = 0  # raised; they are in no other count of alarms, and so in no false-alarm rate
     missing: int = 0  # samples skipped for a missing value
+    retries: int = 0  # samples that count as their actor's earlier one
     ignored_fields: int = 0  # samples with a numeric field that their key does not watch
     too_late: int = 0  # samples that came after later ones had left the buffer
     overflows: int = 0  # of the buffer
     cleared: Counter[str] = field(default_factory=Counter)  # by outcome
     silences_cleared: Counter[str] = field(default_factory=Counter)  # by outcome
+    rates: Counter[str] = field(default_factory=Counter)  # their events: raised, or by outcome
     rejected: Counter[str] = field(default_factory=Counter)  # by reason
     skipped: Counter[str] = field(default_factory=Counter)  # by reason
     odd_times: Counter[str] = field(default_factory=Counter)  # equal, late, far_future
@@ -117,6 +119,15 @@ class Tally:
         else:
             self.cleared[alarm.outcome] += 1
         return True
+
+    @property
+    def raised(self) -> int:
+        """Alarms of every kind."""
+        return self.alarms + self.silences + self.rates["raised"]
+
+    @property
+    def outcomes(self) -> Counter[str]:
+        return self.cleared + self.silences_cleared + self.rates - Counter(raised=self.rates["raised"])
 
     def add(self, other: "Tally") -> None:
         for name in self.__slots__:
@@ -138,6 +149,7 @@ class Output:
     rekeyed: Keyed = field(default_factory=Keyed)
     read: Read | None = None
     marks: dict[int, bytes] = field(default_factory=dict)  # by partition of the repartition topic
+    counts: list[bytes] = field(default_factory=list)  # for the rates topic
     note: str | None = None  # to commit with this offset and later ones
     dead_letters: list[DeadLetter] = field(default_factory=list)
     state: list[tuple[bytes, bytes | None]] = field(default_factory=list)  # for the state partition; None deletes

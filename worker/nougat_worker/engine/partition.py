@@ -13,8 +13,9 @@ from nougat_worker.detection.results import RULES_VERSION, Census
 from nougat_worker.engine.events.encoding import Sources, alarm_event
 from nougat_worker.engine.events.schema import Source
 from nougat_worker.engine.keys import probation
+from nougat_worker.engine.keys.actors import drop_retries, split_actors
 from nougat_worker.engine.keys.live import KEYS_AT_ONCE, Keys
-from nougat_worker.engine.keys.names import KeyName, Sender, StateName, split_name
+from nougat_worker.engine.keys.names import ALL_RATES, KeyName, Sender, StateName, split_name
 from nougat_worker.engine.keys.routing import Covered, KeyRouter
 from nougat_worker.engine.order.buffer import DRAINED
 from nougat_worker.engine.order.clock import ClockState, EventClock
@@ -24,6 +25,7 @@ from nougat_worker.engine.order.stages import Stage
 from nougat_worker.engine.order.state import OrderPoint, OrderState
 from nougat_worker.engine.output import Origin, Output, Read
 from nougat_worker.engine.parsing import read_records, stamps_of
+from nougat_worker.engine.rates.stage import RatesStage
 from nougat_worker.engine.scoring import RoutedBatch, score_batch
 from nougat_worker.engine.settings import EngineSettings, OutputSettings, ProcessingSettings
 from nougat_worker.engine.silence.owners import Heard
@@ -73,11 +75,12 @@ class Partition:
         self._router = KeyRouter(self.keys, settings.state, self._clock.expiry)
         self._skipped_from: int | None = None
         self._has_drained = False  # and not all keys have been saved since
+        self.rates = RatesStage(settings, stage) if processing.rates.is_on or stage is Stage.RATES else None
         self._start_buffer(start.order.state if start.order else None)
 
     @cached_property
     def _parser(self) -> Parser:
-        return make_parser(self.settings.processing.input)
+        return make_parser(self.settings.processing.input, with_actors=True)
 
     @property
     def held(self) -> int:
@@ -114,7 +117,7 @@ class Partition:
 
     def drain(self, covered: Covered | None = None) -> Output:
         """Scores all that is held; in silence with `covered`. Save every key before, and before processing more."""
-        since, output = self._replay_point(), Output()
+        since, output = self._replay_point(), Output(explained=[] if self.explains else None)
         if self._buffer and (batch := self._buffer.drain(self.position - 1)):
             self._has_drained = True
             self._score(
@@ -156,8 +159,9 @@ class Partition:
         for name, since in self.changes.unsaved.items():
             if byte_budget <= 0 or (len(saved) >= at_least and since.offset >= before):
                 break
-            output.state.append(record := self._saved(name))
-            byte_budget -= len(record[1])
+            records = self.rates.saved() if self.rates and name is ALL_RATES else [self._saved(name)]
+            output.state += records
+            byte_budget -= sum(len(value or b"") for _, value in records)
             saved.append(name)
         for name in saved:
             del self.changes.unsaved[name]
@@ -165,7 +169,7 @@ class Partition:
 
     def progress(self, partitions: int) -> Output:
         """The partition's own records. They go last in every transaction that commits `position`."""
-        output = Output(ends_with_progress=True)
+        output = Output(counts=self.take_counts(), ends_with_progress=True)
         if not self.settings_are_stored:
             output.state.append((SETTINGS_KEY, codec.encode(self.settings.processing, self._format)))
             self.settings_are_stored = True
@@ -186,6 +190,10 @@ class Partition:
         )
         output.state.append((PROGRESS_KEY, codec.encode(progress, self._format)))
         return output
+
+    def take_counts(self) -> list[bytes]:
+        """For the rates topic, of all that was processed since the last time."""
+        return self.rates.take_counts() if self.rates else []
 
     def save_again(self, names: Iterable[KeyName]) -> None:
         """Makes the snapshots of live keys due, though the keys have not changed."""
@@ -236,6 +244,10 @@ class Partition:
         self.settings_are_stored = False
         self._skipped_from = None
         self.save_again(outdated)
+        if self.rates and self._stage is Stage.RATES:
+            yield self.rates.follow(settings)
+        else:
+            self.rates = RatesStage(settings, self._stage) if settings.processing.rates.is_on else None
 
     def forget(self, names: Iterable[KeyName]) -> Output:
         """Drops live keys at an operator's wish."""
@@ -269,11 +281,18 @@ class Partition:
         self._buffer = self._stage.buffer(self.origin, self.settings, lambda: self._parser, state)
 
     def _run(self, records: Sequence[KafkaRecord], settings: OutputSettings, covered: Covered | None) -> Output:
-        since = self._replay_point()
+        since, rates = self._replay_point(), self.rates
+        if rates and self._stage is Stage.RATES:
+            self.position = records[-1].offset() + 1
+            self.changes.changed(ALL_RATES, since)
+            return rates.take(records)
+        counted = rates.read(records) if rates and covered is None else None
         batch, output = self._buffer.take(records) if self._buffer else self._as_they_come(records)
-        self.position = records[-1].offset() + 1
+        self.position, output.explained = records[-1].offset() + 1, [] if self.explains else None
         if batch:
             self._score(batch, since, settings, covered, output)
+        if rates and counted:
+            rates.count(records, counted, output)
         return output
 
     def _as_they_come(self, records: Sequence[KafkaRecord]) -> tuple[OrderedBatch | None, Output]:
@@ -291,10 +310,12 @@ class Partition:
     def _score(
         self, batch: OrderedBatch, since: ReplayPoint, settings: OutputSettings, covered: Covered | None, output: Output
     ) -> None:
+        actors = None
+        if actor := self.settings.processing.input.actor:
+            actors = split_actors(batch.samples, actor)
         if self._on_batch:
             self._on_batch(batch)
         keys, changes, samples = self.keys, self.changes, batch.samples
-        output.explained = [] if self.explains else None
         before = self._clock.state.elapsed
         # Format 1 has no room for all that the clock knows, and what an earlier release did is replayed as it did it.
         weighs_keys = self._format > 1 and (covered is None or self.rules == RULES_VERSION)
@@ -320,14 +341,15 @@ class Partition:
         for name in routed.opened:
             if name in keys.entries:
                 changes.came_back(name)
+        scored = routed if actors is None else drop_retries(keys, routed, actors, samples.times, output.tally)
         if not self.silences:
-            score_batch(keys, RoutedBatch(samples, routed, batch.sources), settings, output)
+            score_batch(keys, RoutedBatch(samples, scored, batch.sources), settings, output)
             return
         heard = Heard(
             batch, routed.entries, np.full(len(elapsed), -1), elapsed, latest, borne_out, since, covered, changes
         )
         listen = partial(self.silences.hear, heard, before, routed.retired, output)
-        score_batch(keys, RoutedBatch(samples, routed, batch.sources, heard.numbers), settings, output, listen)
+        score_batch(keys, RoutedBatch(samples, scored, batch.sources, heard.numbers), settings, output, listen)
         self._record_dropped_senders(self.silences, output)
 
     def _saved(self, name: StateName) -> tuple[bytes, bytes]:

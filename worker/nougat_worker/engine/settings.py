@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from nougat_worker.detection.settings import DetectorSettings
+from nougat_worker.engine.rates.settings import RatesSettings
 from nougat_worker.formats.settings import InputSettings
 from nougat_worker.units import parse_duration
 
@@ -73,6 +74,7 @@ class ProcessingSettings(Struct, frozen=True):
     input: InputSettings
     detector: DetectorSettings
     rules: tuple[Rule, ...] = ()
+    rates: RatesSettings = RatesSettings()
 
     def detector_for(self, key: str, series: str | None) -> DetectorSettings:
         if not self.rules:

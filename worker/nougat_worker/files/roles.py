@@ -58,7 +58,7 @@ def is_familiar(name: str) -> bool:
 
 
 def guess_roles(cells: FirstValues, settings: InputSettings) -> Roles:
-    taken = {*settings.key_fields(), *(settings.features or ()), *settings.categories, settings.time}
+    taken = {*settings.key_fields(), *(settings.features or ()), *settings.categories, settings.time, settings.actor}
     free = [name for name, values in cells.items() if values and name not in taken]
     time = _guess_time(cells, free) if settings.time is None else None
     key = _guess_key(cells, [name for name in free if name != time]) if settings.key is None else ()

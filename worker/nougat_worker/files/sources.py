@@ -48,8 +48,9 @@ def open_source(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
     other_names: Sequence[str] = (),
+    labels: Sequence[str] = (),
 ) -> Iterator[FileSource]:
-    """Reads only the first lines. This, and going through `batches`, raise UsageError."""
+    """Reads only the first lines. This, and going through `batches`, raise UsageError. `labels` stay text."""
     remarks = Remarks()
     with TextFile(path, encoding, remarks) as file:
         pieces = file.pieces()
@@ -63,7 +64,9 @@ def open_source(
         if is_table:
             samples, settings = settings.samples, replace(settings, format="json", samples=None)
             lines = file.lines(chain(head, pieces))
-            table = CsvTable(file, list(islice(lines, len(head))), lines, settings, other_names, decimal, remarks)
+            table = CsvTable(
+                file, list(islice(lines, len(head))), lines, settings, labels, other_names, decimal, remarks
+            )
             if samples is not None and table.has_column(samples):  # its cells hold JSON
                 settings = replace(settings, samples=samples)
             roles, encoded = table.roles, table.batches(size)

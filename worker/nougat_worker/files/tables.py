@@ -51,6 +51,7 @@ class CsvTable:
         head: list[str],
         rest: Iterator[str],
         settings: InputSettings,
+        labels: Sequence[str],
         other_names: Sequence[str],
         decimal: DecimalMark | None,
         remarks: Remarks,
@@ -59,7 +60,8 @@ class CsvTable:
         self._file, self._settings, self._remarks = file, settings, remarks
         time = [settings.time] if settings.time else []
         self._features = [name for name in settings.features or () if not is_glob(name)]
-        wanted = [*settings.key_fields(), *time, *self._features, *settings.categories, *settings.where]
+        self._compared = [*settings.where, *labels, *filter(None, [settings.actor])]
+        wanted = [*settings.key_fields(), *time, *self._features, *settings.categories, *self._compared]
         known = set(map(squeezed, wanted))
         self._dialect = find_dialect(head, decimal, lambda name: is_familiar(name) or squeezed(name) in known)
         if self._dialect.width > MAX_SERIES:
@@ -242,7 +244,7 @@ class CsvTable:
         settings = self._settings
         time = settings.time or self.roles.time
         texts = {*settings.key_fields(), *self.roles.key, *settings.categories, *settings.scales()}
-        texts.update(name for name in settings.where if name not in self._features)
+        texts.update(name for name in self._compared if name not in self._features)
         numbers = {name: Numbers.among(cells) for name, cells in self._cells.items() if name not in texts}
         numeric = {name: each for name, each in numbers.items() if each.is_numeric or name in self._features}
         marks = choose_marks(numeric, decimal, self._dialect.separator, self._remarks)

@@ -2,6 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from zlib import crc32
+
+from msgspec.structs import replace
 
 from nougat_worker.formats import batches
 from nougat_worker.formats.decoding import RecordDecoder
@@ -12,9 +15,18 @@ from nougat_worker.formats.rows import Row, RowReader
 from nougat_worker.formats.samples import KafkaRecord, Parser, Rejection, Samples
 from nougat_worker.formats.settings import InputSettings
 
+# So few that a digest tells nothing of a card's number, and enough to tell a key's last few actors apart.
+_DIGEST_COUNT = 4095
+_DIGESTS = [str(number + 1) for number in range(_DIGEST_COUNT)]
 
-def make_parser(settings: InputSettings) -> Parser:
-    """Raises UsageError for settings that cannot work here. It opens no connection."""
+
+def make_parser(settings: InputSettings, *, with_actors: bool = False) -> Parser:
+    """Raises UsageError for settings that cannot work here. It opens no connection.
+
+    `with_actors` adds `input.actor` as the last category, with a short digest in place of each value.
+    """
+    if with_actors and settings.actor:
+        return _ActorParser(settings)
     return RecordParser(settings, fast=True)
 
 
@@ -65,4 +77,17 @@ class RecordParser:
                 sources += [index] * len(read)
         samples = batches.from_rows(sources, rows, self._settings)
         samples.rejections, samples.skipped = rejections, dict(skipped)
+        return samples
+
+
+class _ActorParser(RecordParser):
+    def __init__(self, settings: InputSettings) -> None:
+        super().__init__(replace(settings, actor=None, categories=(*settings.categories, settings.actor)), fast=True)
+
+    def parse(self, records: Sequence[KafkaRecord]) -> Samples:
+        samples = super().parse(records)
+        if rows := samples.categories:
+            samples.categories = [
+                (*row[:-1], row[-1] and _DIGESTS[crc32(row[-1].encode()) % _DIGEST_COUNT]) for row in rows
+            ]
         return samples

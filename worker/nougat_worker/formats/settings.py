@@ -104,6 +104,10 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         str | None,
         Meta(description="Replace each key by its HMAC under this secret of 16 characters or more. Use ${NAME}."),
     ] = None
+    actor: Annotated[
+        Field | None,
+        Meta(description="The field that says who makes an attempt. Under `bursts`, an actor's retries count once."),
+    ] = None
     interarrival: Annotated[bool, Meta(description="Also watch the seconds between a key's samples.")] = False
     separately: Annotated[bool, Meta(description="Give each feature a detector of its own.")] = False
     repartition: Annotated[bool, Meta(description="Re-key the samples through an internal topic first.")] = False
@@ -149,7 +153,7 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
     def role_fields(self) -> set[str]:
         """Those that hold the key, the time or a category, and so are not discovered as features."""
-        return {*self.key_fields(), *self.categories, *filter(None, [self.time])}
+        return {*self.key_fields(), *self.categories, *filter(None, [self.time, self.actor])}
 
     def zone(self) -> tzinfo:
         return find_zone(self.timezone)
@@ -220,6 +224,8 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         if len(set(watched)) < len(watched):
             twice = next(name for name in watched if watched.count(name) > 1)
             raise ValueError(f"{twice!r} is named twice in `input.features` and `input.categories`")
+        if self.actor and (self.separately or self.actor in (*watched, *self.key_fields(), self.time)):
+            raise ValueError("`input.actor` must name a field with no other role, and does not go with `separately`")
         if self.features == () and not self.categories and not self.interarrival:
             raise ValueError("`input.features` is empty, so there is nothing to watch; leave it out to watch all")
         for setting, names in (("key", self.key_fields()), ("time", [self.time]), ("samples", [self.samples])):

@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from nougat_worker.incidents import tuning
+from nougat_worker.incidents.causes import is_of_a_slice, is_the_slice, taken_in
 from nougat_worker.incidents.episodes import GOING_ON, Episode
 from nougat_worker.incidents.pages import Page, pages_of
 from nougat_worker.incidents.stories import Sighting
 from nougat_worker.incidents.storms import Storm, storms_of
-from nougat_worker.incidents.together import Member, clusters_of
+from nougat_worker.incidents.together import Cluster, Member, clusters_of
 
 
 class Incident(Struct, frozen=True, gc=False):
@@ -18,10 +20,11 @@ class Incident(Struct, frozen=True, gc=False):
     strength: float
     episodes: Sequence[Episode]  # the strongest first, and among equals the first to come
     pages: Sequence[Page] = ()
+    cause: Episode | None = None  # the slice's alarm that explains the others
 
     @property
     def lead(self) -> Episode:
-        return self.episodes[0]
+        return self.cause or self.episodes[0]
 
     @property
     def goes_on(self) -> bool:
@@ -46,7 +49,12 @@ def incidents_of(episodes: Iterable[Episode], page_above: float, now: float) -> 
             incidents.append(Incident(episode.story.id, 0.0, [episode]))
         else:
             faults.append(episode)
-    for each in storms_of(clusters_of(faults), page_above):
+    clusters = clusters_of(faults)
+    of_slices = list(storms_of(filter(is_of_a_slice, clusters), page_above))
+    causes = [each for each in of_slices if not isinstance(each, Storm)]
+    explained, rest = taken_in(causes, [each for each in clusters if not is_of_a_slice(each)])
+    incidents += (_of_a_cause(*pair, page_above, now) for pair in zip(causes, explained, strict=True))
+    for each in (*(each for each in of_slices if isinstance(each, Storm)), *storms_of(rest, page_above)):
         if isinstance(each, Storm):
             incidents.append(_of_a_storm(each, page_above, now))
         else:
@@ -63,6 +71,27 @@ def _of_a_storm(storm: Storm, page_above: float, now: float) -> Incident:
     members = [member for cluster in storm.clusters for member in cluster]
     own = pages_of(storm.id, members, page_above, now, storm.formed)
     return _incident(storm.id, members, [*(page for page in pages if page.due < before), *own])
+
+
+def _of_a_cause(cause: Cluster, explained: list[Cluster], page_above: float, now: float) -> Incident:
+    """What it explains adds no page, unless that was due before the cause was known."""
+    first, plain = cause[0].episode.story, cause[0].raised_at
+    own = sorted(
+        [cause, *(each for each in explained if is_the_slice(each[0].episode.story.key, first.first.event))],
+        key=lambda cluster: cluster[0].raised_at,
+    )
+    name = own[0][0].episode.story.id
+    pages = pages_of(name, [member for cluster in own for member in cluster], page_above, now)
+    early = [each for each in explained if each[0].raised_at < plain - tuning.ONE_PAGE and each not in own]
+    for each in storms_of(early, page_above):
+        found = (
+            _of_a_storm(each, page_above, now).pages
+            if isinstance(each, Storm)
+            else pages_of(each[0].episode.story.id, each, page_above, now)
+        )
+        pages += (page for page in found if page.due < plain - tuning.ONE_PAGE)
+    incident = _incident(name, [*cause, *(member for cluster in explained for member in cluster)], pages)
+    return replace(incident, cause=max(cause, key=lambda member: member.first_weight).episode)
 
 
 def _incident(name: str, members: Sequence[Member], pages: list[Page]) -> Incident:

@@ -14,6 +14,11 @@ def sentence_of(alarm: Alarm) -> str:
 def summary_of(incident: Incident) -> str:
     lead, keys = incident.lead.story, len(incident.keys)
     sentence = sentence_of(lead.first.event)
+    if incident.cause:
+        others = len(set(incident.keys) - {lead.key})
+        return sentence + f"; it accounts for the alarms of {others:,} {'key' if others == 1 else 'keys'}" * bool(
+            others
+        )
     if keys > 1:
         what = _OF_MANY.get(lead.first.event.kind, "changed")
         return f"{keys:,} keys {what} together; the strongest is {lead.key}: {sentence}"

@@ -192,7 +192,7 @@ def _expectations(expected: Forecast, config: Config) -> Iterator[ReportLine]:
 
 def _raised(tally: Tally, report: IncidentReport) -> ReportLine:
     """What this sample did, since real signals keep to no budget."""
-    alarms = counted(tally.alarms + tally.silences, "alarm")
+    alarms = counted(tally.raised, "alarm")
     told = f"this sample raised {alarms} in {tally.scored:,} scored samples: {report.pages(report.ranked())}"
     more = ". Most of it went on warming up: read more with --records, or run `detect` on history"
     return ReportLine("Alarms", told + more * (2 * tally.scored < tally.samples))

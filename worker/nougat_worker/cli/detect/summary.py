@@ -80,6 +80,8 @@ class Summary:
         tally = self._tally
         for reason, count in tally.skipped.items():
             yield f"Skipped {counted(count, 'record')} as `{reason}`."
+        if tally.retries:
+            yield f"Left out {counted(tally.retries, 'sample')} in which an actor tried again."
         if tally.missing:
             yield f"Skipped {counted(tally.missing, 'sample')} for a missing value."
         if tally.missing > tally.samples and not self._config.input.separately:
@@ -115,7 +117,7 @@ class Summary:
         need = f"A {noun} needs about {self._config.detector.warm_up(1) + 1:,} samples for its first score"
         remedy = "use a shorter `detector.window`" + (" or a coarser `input.key`" if total > 1 else "")
         advice = with_word_on_bursts(f"{need}; {remedy}.", self._config)
-        if not tally.scored and not tally.alarms + tally.silences:
+        if not tally.scored and not tally.raised:
             yield f"Result: too little data to tell whether anything changed. {advice}{self._losses()}"
             return
         if relearning := sum(each.relearning for each in census):
@@ -128,7 +130,7 @@ class Summary:
     def _result(self, some_are_warming: bool) -> str:
         tally = self._tally
         routine = f", and {counted(tally.routine, 'routine change')}" if tally.routine else ""
-        alarms, cleared = tally.alarms + tally.silences, tally.cleared + tally.silences_cleared
+        alarms, cleared = tally.raised, tally.outcomes
         if not alarms:
             scope = " in the others" if some_are_warming else " in what was read" * bool(self._losses())
             return f"{'no alarm' if routine else 'no change found'}{scope}{routine}"

@@ -62,7 +62,7 @@ class Recorder:
 
     def add(self, offsets: NDArray[np.int64], samples: Samples, output: Output) -> None:
         for alarm in map(_decode_alarm, output.alarms.values):
-            if len(self._changed) < MOST_TRACES:
+            if len(self._changed) < MOST_TRACES and alarm.slice is msgspec.UNSET:
                 self._changed[_name_of(alarm)] = None
         for event in output.scores.values:
             if len(self._scored) >= MOST_TRACES:
@@ -78,7 +78,12 @@ class Recorder:
     def traces(self, incidents: Sequence[Incident]) -> list[Trace]:
         """Of the detectors that lead the strongest incidents, of their other ones, and then of the first to come."""
         strongest = chain((each.lead for each in incidents), *(each.episodes for each in incidents[:MOST_TRACES]))
-        alarmed = islice(dict.fromkeys(_name_of(each.story.first.event) for each in strongest), MOST_TRACES)
+        alarmed = islice(
+            dict.fromkeys(
+                _name_of(each.story.first.event) for each in strongest if each.story.first.event.slice is msgspec.UNSET
+            ),
+            MOST_TRACES,
+        )
         names = list(
             dict.fromkeys([*map(self._a_detector_of, alarmed), *self._changed, *self._scored.values(), *self._seen])
         )

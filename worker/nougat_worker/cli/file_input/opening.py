@@ -12,6 +12,7 @@ from nougat_worker.cli.noticing.times import misread_digits, undated
 from nougat_worker.cli.wording import say, watched_names
 from nougat_worker.config.settings import Config
 from nougat_worker.errors import UsageError
+from nougat_worker.files.numbers import DecimalMark
 from nougat_worker.files.sources import FileSource, open_source
 from nougat_worker.files.tables import listed
 from nougat_worker.formats.samples import KafkaRecord, Samples
@@ -21,10 +22,9 @@ def open_file(
     path: str, config: Config, encoding: str | None, decimal: DecimalChoice | None
 ) -> AbstractContextManager[FileSource]:
     named = [name for _, name in named_features(config)]
-    if decimal is None:
-        return open_source(path, config.input, encoding=encoding, other_names=named)
-    is_comma = decimal is DecimalChoice.comma
-    return open_source(path, config.input, encoding=encoding, decimal="," if is_comma else ".", other_names=named)
+    mark: DecimalMark | None = None if decimal is None else "," if decimal is DecimalChoice.comma else "."
+    labels = config.rates.labels()
+    return open_source(path, config.input, encoding=encoding, decimal=mark, other_names=named, labels=labels)
 
 
 def say_roles(source: FileSource, config: Config, records: Sequence[KafkaRecord], samples: Samples) -> None:

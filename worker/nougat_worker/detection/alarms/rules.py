@@ -19,6 +19,7 @@ from nougat_worker.detection.findings import (
     NewRoughness,
     NewShape,
     Pulse,
+    Rate,
     Silence,
     Spikes,
 )
@@ -126,6 +127,10 @@ def _came_with_the_open_alarm(burst: Burst, scene: Scene | None) -> bool:
     return bool(scene and scene.open and scene.open.id >= burst.since_sample) and not burst.is_repeat
 
 
+def _has_another_cause(rate: Rate, _: None) -> bool:
+    return rate.is_explained
+
+
 def _is_much_worse(finding: FeatureFinding, scene: Scene) -> bool:
     """A long measure gains strength merely by seeing more of a fault, so only a short one shows that it has grown."""
     key, plan = scene.key, scene.plan
@@ -199,7 +204,11 @@ RULES = (
     Rule("way_back", "joined", {FeatureFinding: _is_the_way_back}),
     Rule("unwanted", "routine", {FeatureFinding: _is_unwanted}),
     Rule("worse", "alarm", {FeatureFinding: _is_much_worse}),
-    Rule("same_fault", "joined", {FeatureFinding: _is_the_same_fault, Burst: _came_with_the_open_alarm}),
+    Rule(
+        "same_fault",
+        "joined",
+        {FeatureFinding: _is_the_same_fault, Burst: _came_with_the_open_alarm, Rate: _has_another_cause},
+    ),
     Rule("going_on", "joined", {FeatureFinding: _is_going_on}),
     Rule("gathering", "pending", {FeatureFinding: _is_fresh}),
     Rule("lone_spike", "routine", {Pulse: _is_a_lone_spike}),

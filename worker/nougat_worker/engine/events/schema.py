@@ -86,12 +86,14 @@ class Alarm(Struct, frozen=True, kw_only=True):
     outcome: Literal["lasting", "transient", "unknown"] | UnsetType = UNSET
     source: Source
     kind: Annotated[
-        Literal["change", "extreme", "burst", "silence"],
+        Literal["change", "extreme", "burst", "silence", "rate", "limit"],
         Meta(
             description="`change`: the two windows differ. "
             "`extreme`: a level, shape, spike or stay that is new for the key. "
             "`burst`: far busier than ever, or a run of samples unlike the earlier ones. "
-            "`silence`: the key has stopped sending."
+            "`silence`: the key has stopped sending. "
+            "`rate`: a slice's count or share is not as usual. "
+            "`limit`: one that the settings give was passed."
         ),
     ] = "change"
     severity: Literal["critical", "warning", "routine"] = "warning"
@@ -109,6 +111,9 @@ class Alarm(Struct, frozen=True, kw_only=True):
     ends: Annotated[str, Meta(description="On a return to how things were: the id of the alarm that left.")] | (
         UnsetType
     ) = UNSET
-    recent: Annotated[list[Recent], Meta(description="Of a burst, with `output.values`: its latest samples.")] | (
+    recent: Annotated[list[Recent], Meta(description="The latest samples of a burst, or intervals of a rate.")] | (
         UnsetType
     ) = UNSET
+    slice: Annotated[
+        dict[str, str], Meta(description="Of a rate: its field and value; empty for the whole stream.")
+    ] | (UnsetType) = UNSET

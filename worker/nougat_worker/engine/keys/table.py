@@ -22,6 +22,7 @@ class SavedColumns(Struct, omit_defaults=True):
     turn: int = 0  # of its last record, among the held ones that `offset` let go
     probation: int = 0  # samples left in which a key from format 1 must show that its fields still come
     youth: int = 0  # samples left in which it has learned so little that it is evicted first
+    actors: int = 0  # the digests of its latest few, side by side
 
 
 class _WorkingColumns(Struct):

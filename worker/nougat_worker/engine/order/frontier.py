@@ -21,7 +21,8 @@ _stamp_of, _tick_of, _time_of = attrgetter("stamp"), attrgetter("tick"), attrget
 
 
 class Frontier:
-    def __init__(self, state: OrderState) -> None:
+    def __init__(self, state: OrderState, *, waits_for_all: bool = False) -> None:
+        self._waits_for_all = waits_for_all  # however long one says nothing
         self.sources = {Origin(source.topic, source.partition): copy(source) for source in state.sources}
         self.passed = state.passed
         self._tick = state.tick
@@ -46,7 +47,8 @@ class Frontier:
         if mark.has_news:
             self._request(source.watermark if mark.reorder else source.newest, mark.stamp)
             source.newest = NO_TIME
-        present = [(origin, each) for origin, each in self.sources.items() if self._tick - each.heard < PATIENCE]
+        heard_since = -1 if self._waits_for_all else self._tick - PATIENCE
+        present = [(origin, each) for origin, each in self.sources.items() if each.heard > heard_since]
         time, last = min(self._bound(origin, each) for origin, each in present)
         del self._requests[: bisect_right(self._requests, time if last is _AFTER_ALL else time - 1, key=_time_of)]
         # A wrong time that was let go must not make all later samples count as late.

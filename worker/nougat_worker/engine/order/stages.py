@@ -18,6 +18,7 @@ class Stage(Enum):
     WHOLE = auto()  # all the input at once, as a file is: it needs no re-keying
     INPUT = auto()  # of an input topic: it only re-keys under `input.repartition`
     REKEYED = auto()  # of the repartition topic
+    RATES = auto()  # the one of the rates topic
 
     def only_rekeys(self, settings: EngineSettings) -> bool:
         return self is Stage.INPUT and settings.processing.input.repartition
@@ -25,7 +26,7 @@ class Stage(Enum):
     def keeps_order(self, settings: EngineSettings) -> bool:
         if self is Stage.REKEYED:
             return settings.sends_marks
-        return settings.processing.input.reorder is not None and not self.only_rekeys(settings)
+        return self is not Stage.RATES and bool(settings.processing.input.reorder) and not self.only_rekeys(settings)
 
     def holds_alike(self, old: EngineSettings, new: EngineSettings) -> bool:
         """Whether a restore under the new settings would find the samples that are held under the old."""

@@ -14,6 +14,7 @@ _USUAL_STEPS = 16  # that make a long one, if that is over a minute
 _STEPS_REMEMBERED = 64
 # Samples in a row that bear out a long step: of several keys within a minute, or over a minute; and of one key alone.
 _LONG_RUN, _SHORT_RUN, _LONE_RUN = 100, 4, 32
+_LONE_STEPS = 3  # or so few, if they have gone on for long
 _FURTHEST_LONE_RUN = 1440 * _MINUTE
 
 IN_LINE, BEHIND, AHEAD, FAR_BEHIND, CONTRADICTS = range(5)  # the last is in line, and shows that those ahead were wrong
@@ -145,9 +146,8 @@ def _hear_a_leader(clock: _Clock, key: int, time: int, long_step: int, largest_j
     # It alone speaks. That is believed once it has gone on for a while against the size of the step.
     jump, span = _between(clock.latest, clock.run_began), _between(clock.run_began, time)
     is_talkative = clock.run >= _LONE_RUN and jump <= _FURTHEST_LONE_RUN and key != clock.outvoted
-    if is_talkative or (
-        span >= max(min(jump // 2, largest_jump), long_step) and (span <= largest_jump or clock.run >= _LONG_RUN)
-    ):
+    has_lasted = span >= max(min(jump // 2, largest_jump), long_step)
+    if is_talkative or (has_lasted and clock.run >= (_LONE_STEPS if span <= largest_jump else _LONG_RUN)):
         before = min(clock.led_from, clock.latest)
         _move(clock, time, largest_jump)
         _settle(clock)

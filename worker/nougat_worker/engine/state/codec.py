@@ -14,6 +14,7 @@ from nougat_worker.errors import DamagedStateError, StateError
 
 _SOUND_CRC = 0x2144DF1C  # of any bytes that end with the CRC-32 of the rest
 
+_LATER_INPUT_SETTINGS = ("actor",)
 _LATER_DETECTOR_SETTINGS = ("spikes",)
 
 _Stored = TypeVar("_Stored")
@@ -32,6 +33,10 @@ def encode(record: Snapshot | SenderSnapshot | Drop | Progress | ProcessingSetti
         body = records1.encode(record)
     else:
         body = msgspec.msgpack.encode(record)
+    return sealed(body, version)
+
+
+def sealed(body: bytes, version: int = FORMAT_VERSION) -> bytes:
     head = bytes([version])
     return b"".join((head, body, crc32(body, crc32(head)).to_bytes(4, "little")))
 
@@ -43,6 +48,11 @@ def _encode_settings(settings: ProcessingSettings) -> bytes:
         for name in _LATER_DETECTOR_SETTINGS:
             if not detector[name]:
                 del detector[name]
+    if not settings.rates.is_on:
+        del plain["rates"]
+    for name in _LATER_INPUT_SETTINGS:
+        if not plain["input"][name]:
+            del plain["input"][name]
     return msgspec.json.encode(plain)
 
 
@@ -60,7 +70,7 @@ def decode_progress(data: bytes) -> Progress:
 
 
 def decode_settings(data: bytes) -> ProcessingSettings:
-    body = _body(data)
+    body = unsealed(data)
     try:
         return settings1.decode(body) if version_of(data) == 1 else _SETTINGS.decode(body)
     except msgspec.DecodeError:
@@ -69,12 +79,12 @@ def decode_settings(data: bytes) -> ProcessingSettings:
 
 def _decode(data: bytes, decode: Callable[[memoryview], _Stored]) -> _Stored:
     try:
-        return decode(_body(data))
+        return decode(unsealed(data))
     except (msgspec.DecodeError, UnicodeDecodeError):
         raise DamagedStateError("it does not have the shape of its format") from None
 
 
-def _body(data: bytes) -> memoryview:
+def unsealed(data: bytes) -> memoryview:
     # The checksum comes first, so that a flipped version byte counts as damage and not as a newer release.
     if len(data) < 6 or crc32(data) != _SOUND_CRC or data[0] == 0:
         raise DamagedStateError("its checksum is wrong")

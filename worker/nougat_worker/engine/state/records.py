@@ -19,6 +19,7 @@ from nougat_worker.errors import DamagedStateError
 PROGRESS_KEY = b"#progress"
 SETTINGS_KEY = b"#settings"
 SENDER_PREFIX = b"#silence"
+RATES_PREFIX = b"#rates"
 
 _NAME = msgspec.json.Decoder(tuple[str, ...])
 
@@ -81,7 +82,11 @@ def decode_state_name(key: bytes) -> StateName:
 
 def detector_records(records: Iterable[bytes]) -> list[bytes]:
     """Those of these record keys that are about one detector."""
-    return [key for key in records if key not in (PROGRESS_KEY, SETTINGS_KEY) and not key.startswith(SENDER_PREFIX)]
+    return [
+        key
+        for key in records
+        if key not in (PROGRESS_KEY, SETTINGS_KEY) and not key.startswith((SENDER_PREFIX, RATES_PREFIX))
+    ]
 
 
 def decode_name(key: bytes) -> KeyName:

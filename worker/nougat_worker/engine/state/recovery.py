@@ -23,6 +23,7 @@ from nougat_worker.engine.state.latest import LatestRecords
 from nougat_worker.engine.state.reconciling import Reconciliation
 from nougat_worker.engine.state.records import (
     PROGRESS_KEY,
+    RATES_PREFIX,
     SETTINGS_KEY,
     Drop,
     Progress,
@@ -134,7 +135,7 @@ class Recovery:
         progress = self._stored_progress()
         # All that a partition added later holds is new to the group, whatever `input.start` says.
         first_partitions = offsets.first_partitions or offsets.partitions
-        from_latest = settings.processing.input.start == "latest" and stage is not Stage.REKEYED
+        from_latest = settings.processing.input.start == "latest" and stage not in (Stage.REKEYED, Stage.RATES)
         from_latest &= origin.partition < first_partitions
         self._resume_at = self._resume_point(progress, offsets, offsets.end if from_latest else offsets.earliest)
         progress = progress or Progress(
@@ -170,13 +171,24 @@ class Recovery:
         self._must_rewrite = stored_format > settings.state.format
         self.reconciliation: Reconciliation | None = None
         is_replayed = self.replay_from < self.replay_end or self._has_drained
-        if progress.rules != RULES_VERSION and is_replayed and old_settings.processing.remembers:
+        if (
+            progress.rules != RULES_VERSION
+            and is_replayed
+            and old_settings.processing.remembers
+            and stage is not Stage.RATES
+        ):
             self.reconciliation = Reconciliation(origin, self.partition.keys, stage is Stage.REKEYED)
             self.partition.rules = progress.rules
 
     def load(self) -> Iterator[None]:
         """Opens the snapshots, pausing after every few."""
         drops: list[tuple[int, bytes]] = []
+        if self.partition.rates and self._stage is Stage.RATES:
+            pieces = {key: self._records.pop(key) for key in list(self._records) if key.startswith(RATES_PREFIX)}
+            try:
+                self.partition.rates.load(pieces)
+            except DamagedStateError as error:
+                self._damage[str(error)] += 1
         for records in self._records.drain(KEYS_AT_ONCE):
             drops += self._open(records)
             yield
@@ -337,7 +349,7 @@ class Recovery:
             return settings, True
         if usable := processing.input.with_secrets_of(settings.processing.input):
             processing = msgspec.structs.replace(processing, input=usable)
-        elif self.replay_from < self.replay_end and self._stage is not Stage.REKEYED:  # there, keys come hashed
+        elif self.replay_from < self.replay_end and self._stage not in (Stage.REKEYED, Stage.RATES):
             self._lose(
                 "secret_changed",
                 f"The last records of {self._origin} cannot be replayed, since the secret that hashes keys changed.",

@@ -81,8 +81,9 @@ def survey_topics(admin: AdminClient, config: Config, names: TopicNames) -> Surv
 
     plain = {"cleanup.policy": "delete"}
     roomy = plain | {RECORD_LIMIT: str(LARGEST_RECORD)}
-    if names.repartition and want(names.repartition, rekeyed, roomy) and _is_compacted(admin, names.repartition):
-        raise ClusterError(f"The topic {names.repartition} is compacted. Set its `cleanup.policy` to `delete`.")
+    for topic in names.internal:
+        if want(topic, 1 if topic == names.rates else rekeyed, roomy) and _is_compacted(admin, topic):
+            raise ClusterError(f"The topic {topic} is compacted. Set its `cleanup.policy` to `delete`.")
     for topic in (names.scores, names.alarms):
         want(topic, width, plain)
     if want(names.dead_letters, width, roomy) and _is_compacted(admin, names.dead_letters):

@@ -184,6 +184,8 @@ class Transactions:
         writes.keyed(names.repartition or "", output.rekeyed, reported)
         for partition, mark in output.marks.items():
             writes.one(names.repartition or "", None, mark, None, partition)
+        for counts in output.counts:
+            writes.one(names.rates or "", None, counts, None, 0)
         for letter in output.dead_letters:
             writes.one(names.dead_letters, *dead_letter_record(origin, letter, self._sizes.dead_letter))
         for key, value in output.state:

@@ -49,7 +49,7 @@ class Assignment:
         self._commit_seconds = self._settings.commit_seconds
         self._engine_settings = clients.config.engine_settings()
         self.ordering: Ordering | None = None
-        if self._engine_settings.sends_marks:
+        if self._engine_settings.sends_marks or self._engine_settings.processing.rates.is_on:
             notes, reorder = OffsetNotes(clients, lookups), clients.config.input.reorder_span()
             self.ordering = Ordering(lookups, notes, self.intake, names, partition_counts, reorder)
         self._outbox = outbox
@@ -227,7 +227,7 @@ class Assignment:
             # A re-sent transaction may end with the right progress record already, and marks alone need none.
             last = last_held.get(origin)
             is_told = last and last.ends_with_progress and task.offered == offsets[origin]
-            if not is_told and (task.has_news or not (last and last.marks)):
+            if not is_told and (task.has_news or not (last and last.note)):
                 outbox.send(origin, task.partition.progress(self._partition_counts[origin.topic]))
             task.on_offer()
         if not outbox.waiting:

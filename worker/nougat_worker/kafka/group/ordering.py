@@ -18,6 +18,7 @@ _PROBE_SECONDS = 0.1
 _STALE_PROBE_SECONDS = 2.0
 _REPORT_SECONDS = 0.1
 _PARTITIONS_SECONDS = 5.0
+_RATES_MARK_SECONDS = 0.5  # where only the rates wait for marks
 _MARKS_A_SECOND = 4000  # of the whole group: each input partition writes to every partition of the repartition topic
 
 log = logging.getLogger(__name__)
@@ -37,12 +38,11 @@ class Ordering:
         partition_counts: dict[str, int],
         reorder: int,
     ) -> None:
-        assert names.repartition is not None
         self._lookups = lookups
         self._notes = notes
         self._intake = intake
-        self._repartition = names.repartition
-        self._targets = partition_counts[names.repartition]
+        self._names = names
+        self._targets = partition_counts[names.repartition] if names.repartition else 0
         self._pacer = Pacer({topic: partition_counts[topic] for topic in names.inputs}, reorder)
         self._partitions: dict[Origin, Partition] = {}
         self._probes: dict[Origin, Iterator[None]] = {}
@@ -57,7 +57,7 @@ class Ordering:
     def start(self, partition: Partition) -> None:
         """For any partition that goes live."""
         origin = partition.origin
-        if origin.topic != self._repartition:
+        if origin.topic in self._names.inputs:
             self._pacer.start(origin)
             self._partitions[origin], self._probes[origin] = partition, self._probe(partition)
 
@@ -84,10 +84,11 @@ class Ordering:
         now, pacer = time.monotonic(), self._pacer
         if now < self._mark_at or not self._partitions:
             return
-        self._mark_at = now + len(pacer.reports) * self._targets / _MARKS_A_SECOND
+        self._mark_at = now + (len(pacer.reports) * self._targets / _MARKS_A_SECOND or _RATES_MARK_SECONDS)
         for origin, mark in pacer.marks(_stamp()).items():
             marks = dict.fromkeys(range(self._targets), encode(mark))
-            send(origin, Output(marks=marks, note=pacer.reports[origin].text()))
+            counts = [*self._partitions[origin].take_counts(), encode(mark)] if self._names.rates else []
+            send(origin, Output(marks=marks, counts=counts, note=pacer.reports[origin].text()))
         if (absent := pacer.absent) and self._throttle.allows("absent"):
             log.warning(
                 "Nothing was heard from %s for %d s, so the other partitions go on, and its samples will come late. "
@@ -124,5 +125,6 @@ class Ordering:
         while True:
             for topic in self._pacer.inputs:
                 self._pacer.grow(topic, (yield from self._lookups.partitions(topic)))
-            self._targets = max(self._targets, (yield from self._lookups.partitions(self._repartition)))
+            if self._names.repartition:
+                self._targets = max(self._targets, (yield from self._lookups.partitions(self._names.repartition)))
             yield from pause(_PARTITIONS_SECONDS)

@@ -85,7 +85,7 @@ class Task:
             output.alarms.extend(part.alarms)
             output.state += part.state
             output.tally.add(part.tally)
-            if time.monotonic() > until:
+            if time.monotonic() > until and partition.settings is not settings:  # its last part goes with the settings
                 return output
         self.changes_settings = False
         restarted = self._keys_restored - len(partition.keys)

@@ -189,7 +189,7 @@ class Restorer:
             yield from self._read_state(origin, of_first.take, partition=0)
             first_partitions = first_partitions_in(of_first)
 
-        stage = Stage.REKEYED if origin.topic == names.repartition else Stage.INPUT
+        stage = {names.repartition: Stage.REKEYED, names.rates: Stage.RATES}.get(origin.topic, Stage.INPUT)
         offsets = Offsets(committed, earliest, end, partitions, first_partitions)
         recovery = Recovery(origin, self._settings, records, offsets, stage)
         yield from self._in_slices(recovery.load())

@@ -11,6 +11,7 @@ from nougat_worker.engine.settings import ProcessingSettings
 from nougat_worker.engine.state import codec
 from nougat_worker.engine.state.records import (
     PROGRESS_KEY,
+    RATES_PREFIX,
     SETTINGS_KEY,
     Drop,
     Progress,
@@ -75,7 +76,7 @@ class Shelf:
     def names(self, origin: Origin) -> Iterator[tuple[bytes, StateName]]:
         for key in self._places.get(origin, ()):
             try:
-                if key not in (PROGRESS_KEY, SETTINGS_KEY):
+                if key not in (PROGRESS_KEY, SETTINGS_KEY) and not key.startswith(RATES_PREFIX):
                     yield key, decode_state_name(key)
             except DamagedStateError as error:
                 log.warning("A record of the state of %s is left out: %s.", origin, error)

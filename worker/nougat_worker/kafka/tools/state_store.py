@@ -90,6 +90,8 @@ class StateStore:
                     output.alarms = restored.corrections.alarms
                     forgotten += len(partition.keys)
                     output.alarms.extend(partition.forget(partition.keys.entries).alarms)
+                    if partition.rates:
+                        output.alarms.extend(partition.rates.forget().alarms)
                 except StateError:
                     forgotten += len(detector_records(records))
                     log.warning("The state of %s cannot be restored, so its open alarms get no `cleared`.", origin)
@@ -124,7 +126,7 @@ class StateStore:
 
     def _fresh_start(self, origin: Origin) -> int:
         # The input is re-keyed again, so what the repartition topic holds must not be read a second time.
-        from_end = self._config.input.start == "latest" or origin.topic == self._names.repartition
+        from_end = self._config.input.start == "latest" or origin.topic in self._names.internal
         return wait_for((self._lookups.high_watermark if from_end else self._lookups.earliest)(origin))
 
     def _require_stopped(self) -> None:

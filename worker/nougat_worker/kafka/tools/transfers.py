@@ -165,7 +165,7 @@ class StateTransfers(StateStore):
 
     def _last_of_leavers(self, origin: Origin, start: int, placement: Placement) -> int:
         """The offset after it."""
-        if origin.topic == self._names.repartition or self._names.repartition:
+        if self._names.repartition or origin.topic in self._names.internal:
             return start
         parser, end = make_parser(self._config.input), start
         for records in self._records(origin, start, wait_for(self._lookups.last_stable(origin))):

@@ -1,0 +1,233 @@
+"""Closes one interval after another, and raises and clears the slices' alarms."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from nougat_worker.detection.alarms.rules import rule_on
+from nougat_worker.detection.alarms.tuning import CRITICAL
+from nougat_worker.detection.findings import Rate
+from nougat_worker.detection.results import Ruling
+from nougat_worker.engine.events.score_lines import format_time
+from nougat_worker.engine.output import Explained, Output
+from nougat_worker.engine.rates import evidence, tuning
+from nougat_worker.engine.rates.counting import Part
+from nougat_worker.engine.rates.events import Outcome, event_of, key_of
+from nougat_worker.engine.rates.faults import Fault, evidence_for, is_explained, latest
+from nougat_worker.engine.rates.settings import RatesSettings
+from nougat_worker.engine.rates.tables import RING, WHOLE, Slices
+from nougat_worker.units import SECOND
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_DAY = 86_400
+
+
+class Watch:
+    def __init__(self, rates: RatesSettings, zone: tzinfo, expiry: int | None) -> None:
+        self.rates, self.zone = rates, zone
+        self.slices = Slices(len(rates.measures))
+        self.faults: list[Fault] = []
+        self.closed: int | None = None  # the latest interval
+        self._seconds = rates.interval / SECOND
+        self._expiry = math.inf if expiry is None else expiry // rates.interval
+
+    def close(self, interval: int, parts: Iterable[Part], output: Output) -> None:
+        """The one after the last, or any later after a leap in time."""
+        if self.closed is None:
+            self.slices.begin(0, interval)
+        elif interval != self.closed + 1:
+            self.slices.table["left_out"] = 1
+            self.slices.table["heard"] += interval - self.closed
+        self.closed, parts = interval, list(parts)
+        self._open_slices(parts, output)
+        table, half_hour = self.slices.table, self._half_hour(interval)
+        evidence.take(table, interval, self._seconds, self._counted(parts), half_hour, self._half_hour(interval - RING))
+        for fault in self.faults:
+            if fault.cleared is None and not fault.limit:
+                self._follow(fault, output)
+        found = np.zeros((len(table), len(self.rates.measures)), evidence.WEIGHED)
+        evidence.weigh(table, interval, self._seconds, half_hour, found, np.zeros((len(tuning.SPANS), 3)))
+        for measure in range(found.shape[1]):
+            self._judge(measure, found[:, measure], output)
+        self.faults = [each for each in self.faults if each.cleared is None or interval - each.cleared < RING]
+        if not interval % RING:
+            self.keep(interval - table["heard"] <= self._expiry, output)
+
+    def add_late(self, part: Part) -> bool:
+        """To an interval that is closed. False if it is too long ago."""
+        if self.closed is None or not self.closed - RING < part.interval <= self.closed:
+            return False
+        self.slices.table["seen"][:, :, part.interval % RING] += self._counted([part])
+        return True
+
+    def keep(self, is_kept: NDArray[np.bool_], output: Output) -> None:
+        is_kept[0] = True
+        if not is_kept.all():
+            self.end((each for each in self.faults if not is_kept[self.slices.row_of(each.slice)]), output)
+            self.slices.keep(is_kept)
+
+    def end(self, faults: Iterable[Fault], output: Output, outcome: Outcome = "unknown") -> None:
+        """And forgets them."""
+        for fault in list(faults):
+            if fault.cleared is None:
+                self.publish(fault, outcome, output)
+            self.faults.remove(fault)
+
+    def publish(self, fault: Fault, outcome: Outcome | None, output: Output, limit: str = "") -> None:
+        assert self.closed is not None
+        row = self.slices.table[self.slices.row_of(fault.slice)]
+        event = event_of(fault, self.rates, row, self.closed, outcome, limit)
+        output.alarms.add(event.key.encode(), msgspec.json.encode(event))
+        output.tally.rates[outcome or "raised"] += 1
+        fault.cleared = self.closed if outcome else None
+
+    def _half_hour(self, interval: int) -> int:
+        try:
+            local = (_EPOCH + timedelta(seconds=interval * self._seconds)).astimezone(self.zone)
+        except OverflowError:
+            return 0
+        return 48 * local.weekday() + 2 * local.hour + local.minute // 30
+
+    def _open_slices(self, parts: list[Part], output: Output) -> None:
+        """The busiest first, so that the outcome does not depend on the order in which counts came."""
+        assert self.closed is not None
+        for field in self.rates.fields:
+            known, new = self.slices.rows.setdefault(field, {}), Counter[str]()
+            for counts in (part.by.get(field, {}) for part in parts):
+                new.update({value: counts[value] for value in counts if value not in known})
+            room = max(self.rates.max_slices - len(known), 0)
+            for value in sorted(new, key=lambda value: (-new[value], value))[:room]:
+                self.slices.open((field, value), self.closed)
+            if len(new) > room:
+                output.tally.notices["too_many_slices"] = 1
+                output.tally.explanations["too_many_slices"] = (
+                    f"{field!r} has over {self.rates.max_slices:,} values, so further ones count only towards the "
+                    "whole stream. If it names a card or a payment, take it out of `rates.by`; or else raise "
+                    "`rates.max_slices`."
+                )
+
+    def _counted(self, parts: Iterable[Part]) -> NDArray[np.float32]:
+        counts = np.zeros((len(self.slices.names), len(self.rates.measures)))
+        for part in parts:
+            rows, amounts = [0], [part.total]
+            for field, values in part.by.items():
+                known = self.slices.rows.get(field, {})
+                rows += [known.get(value, -1) for value in values]
+                amounts += values.values()
+            sums = np.bincount(np.array(rows) + 1, amounts, len(counts) + 1)[1:]
+            for measure, name in enumerate(self.rates.measures):
+                if not measure or name in part.shares:
+                    counts[:, measure] += sums
+        return counts.astype(np.float32)
+
+    def _follow(self, fault: Fault, output: Output) -> None:
+        assert self.closed is not None
+        number, measure = self.slices.row_of(fault.slice), self.rates.measures.index(fault.measure)
+        table, interval = self.slices.table, self.closed
+        is_holiday = fault.slice == WHOLE and not measure  # no slice's count says anything of its week then
+        table["left_out"][slice(None) if is_holiday else number, measure, interval % RING] = 1
+        last = latest(table[number], measure, interval, 1, fault.usual)
+        halfway = (fault.level + (fault.usual if measure else 1)) / 2  # so that a fault that only eases is not over
+        against = evidence_for(halfway, fault.usual, *last, measure > 0).item()
+        fault.back = max(fault.back - min(max(against, -tuning.BACK / 2), tuning.BACK), 0.0)
+        if not fault.back:
+            fault.lasted = interval + 1 - fault.began
+            fault.events, fault.seen, fault.expected = (
+                total + each.item()
+                for total, each in zip((fault.events, fault.seen, fault.expected), last, strict=True)
+            )
+        if fault.back >= tuning.BACK:
+            self.publish(fault, "transient", output)
+        elif measure and interval - table["heard"][number] >= RING:
+            self.publish(fault, "unknown", output)  # it has no events left to have a share
+        elif (interval - fault.raised) * self._seconds >= tuning.LASTING and not (measure and fault.is_fall):
+            self.publish(fault, "lasting", output)
+            self._take_for_usual(table[number], measure, fault)
+
+    def _take_for_usual(self, row: Any, measure: int, fault: Fault) -> None:
+        """So that it is not raised again at once."""
+        if measure:
+            row["learned"][measure] = fault.seen, fault.events
+        else:
+            row["born"], row["taught"], row["expected"] = self.closed, 0, -1
+
+    def _judge(self, measure: int, found: NDArray[Any], output: Output) -> None:
+        """The slice that holds most of an effect with the least dilution is its cause, so it is ruled on first."""
+        assert self.closed is not None
+        threshold, name = tuning.EVIDENCE + math.log(len(found)), self.rates.measures[measure]
+        if found["evidence"].max() <= threshold:
+            return
+        near = np.flatnonzero(found["evidence"] > threshold / 2).tolist()
+        near.sort(key=lambda row: (-found["plain"].item(row), self.slices.names[row]))
+        for row in near:
+            causes = [each for each in self.faults if each.measure == name and not each.limit]
+            if self.slices.table["left_out"][row, measure, self.closed % RING]:  # it is part of a fault already
+                continue
+            fault = self._fault_of(row, measure, found[row], threshold)
+            if found["evidence"][row] <= threshold and not self._would_explain(fault, measure, found, causes):
+                continue
+            is_part = is_explained(self.slices, row, measure, found[row], self.closed, causes, found[0])
+            rule = rule_on(finding := Rate(fault.strength, is_explained=is_part))
+            self._note(
+                fault, Ruling(-1, self.closed, finding.kind, None, fault.strength, rule.name, rule.outcome), output
+            )
+            since = fault.began if rule.outcome == "alarm" else self.closed + 1 - int(found["span"][row])
+            rows = slice(None) if rule.outcome == "alarm" and not (row or measure) else row
+            self.slices.table["left_out"][rows, measure, np.arange(since, self.closed + 1) % RING] = 1
+            if rule.outcome == "alarm":
+                self.faults.append(fault)
+                self.publish(fault, None, output)
+
+    def _would_explain(self, fault: Fault, measure: int, found: NDArray[Any], causes: list[Fault]) -> bool:
+        """A slice whose own evidence falls short is still the cause of one that it alone accounts for."""
+        assert self.closed is not None
+        return any(
+            [
+                is_explained(self.slices, row, measure, found[row], self.closed, each, found[0])
+                for each in (causes, [*causes, fault])
+            ]
+            == [False, True]
+            for row in self._unjudged(found, fault, measure)
+        )
+
+    def _unjudged(self, found: NDArray[Any], fault: Fault, measure: int) -> Iterator[int]:
+        assert self.closed is not None
+        is_fresh = self.slices.table["left_out"][:, measure, self.closed % RING] == 0
+        return iter(np.flatnonzero((found["evidence"] > fault.threshold) & is_fresh).tolist())
+
+    def _fault_of(self, row: int, measure: int, found: Any, threshold: float) -> Fault:
+        assert self.closed is not None
+        table, interval, span, usual = self.slices.table, self.closed, int(found["span"]), float(found["usual"])
+        is_counted = table["left_out"][row, measure, np.arange(interval + 1 - span, interval + 1) % RING] == 0
+        columns = [each * is_counted for each in latest(table[row], measure, interval, span, usual)]
+        level = found["seen"] / (found["events"] if measure else max(found["expected"], 0.5))
+        gains = evidence_for(level, usual, columns[0], columns[1], columns[2], measure > 0)
+        lasted = 1 + int(np.argmax(np.cumsum(gains[::-1])))
+        events, seen, expected = (float(each[-lasted:].sum()) for each in columns)
+        return Fault(
+            self.slices.names[row],
+            self.rates.measures[measure],
+            interval + 1 - lasted,
+            interval,
+            usual,
+            level=seen / max(events, 1) if measure else seen / max(expected, 0.5),
+            strength=CRITICAL * max(float(found["evidence"]) / threshold, 1.0),
+            evidence=float(found["evidence"]),
+            threshold=threshold,
+            events=events,
+            seen=seen,
+            expected=expected,
+            lasted=lasted,
+        )
+
+    def _note(self, fault: Fault, ruling: Ruling, output: Output) -> None:
+        output.tally.rulings[ruling.rule] += 1
+        if output.explained is not None:
+            time = format_time((fault.raised + 1) * self.rates.interval)
+            output.explained.append(Explained(key_of(fault.slice), fault.measure, time, ruling))
