@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks.detection import (
+    acquirer,
     cards,
     harder,
     labelled,
@@ -17,6 +18,7 @@ from benchmarks.detection import (
     sentences,
     synthetic,
     telemetry,
+    volumes,
 )
 
 PUBLIC = {
@@ -30,6 +32,7 @@ PUBLIC = {
     "cards": ("cards/creditcard.csv",),
     "payments": payments.FILES,
     "attacks": payments.FILES,
+    "volumes": volumes.FILES,
     "telemetry": ("smap_msl/labeled_anomalies.csv",),
     "tssb": ("tssb/desc.txt",),
 }
@@ -43,14 +46,14 @@ def yardstick(seed: int, method: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.detection", description=__doc__)
     parser.add_argument(
-        "parts", nargs="+", choices=["yardstick", "budgets", "harder", "explanations", "rhythm", *PUBLIC]
+        "parts", nargs="+", choices=["yardstick", "budgets", "harder", "explanations", "rhythm", "acquirer", *PUBLIC]
     )
     parser.add_argument("--data", type=Path, help="the folder that holds the public data sets")
     parser.add_argument("--seed", type=int, default=4711)
     parser.add_argument("--method", choices=["symmetric", "paper"], default="symmetric", help="for seeded streams")
     parser.add_argument("--every", type=float, nargs="+", default=[1e3, 1e5, 1e6], help="the budgets of `budgets`")
     parser.add_argument("--without-memory", action="store_true", help="`real` also measures `memory: false`")
-    parser.add_argument("--set", action="append", metavar="PATH=VALUE", help="for `payments`, `attacks` and `rhythm`")
+    parser.add_argument("--set", action="append", metavar="PATH=VALUE", help="for the parts on payments, and `rhythm`")
     args = parser.parse_args()
     for part in args.parts:
         for file in PUBLIC.get(part, ()):
@@ -72,6 +75,8 @@ def main() -> None:
         "cards": lambda: cards.measure(args.data, args.seed),
         "payments": lambda: payments.measure(args.data, args.seed, args.set),
         "attacks": lambda: payments.harder(args.data, args.seed, args.set),
+        "acquirer": lambda: acquirer.measure(args.seed, args.set),
+        "volumes": lambda: volumes.measure(args.data),
         "telemetry": lambda: telemetry.measure(args.data),
         "tssb": lambda: segmentation.measure(args.data),
     }

@@ -12,6 +12,10 @@ detector:
   log: true
   bursts: true
   silence: true
+rates:
+  by: [issuer, merchant]
+  shares: {approved: {response: [approved]}}
+  every: 2s  # the simulated outage lasts 40 s
 output:
   values: true  # so that the console can draw the signal
 notify:

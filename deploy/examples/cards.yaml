@@ -12,6 +12,10 @@ input:
   timezone: UTC                 # the merchants' own, for their nights and weekends
   features: [amount, risk]      # a few telling features find more than many weak ones
   categories: [response]        # a run of declines is a change in this mix
+  actor: card                   # one card's retries count once
+rates:
+  by: [issuer, route, merchant.id]   # an alarm names the one that is the cause
+  shares: {approved: {response: ["00"]}}
 detector:
   bursts: true                  # from a merchant's 24th payment, within about ten attempts
   silence: true

@@ -45,6 +45,7 @@ def configure(pipeline, protocol, repartition):
         kafka={"group.protocol": protocol},
         input={"key": "k", "time": "t", "repartition": repartition},
         detector={"window": 16},
+        rates=oracle.RATES if repartition else {},  # they need input whose partitions keep in step
         checkpoint={"every": "5s"},
         state={"max_keys": 50},  # about as many as a partition has, so that some evict all the time
     )
@@ -61,7 +62,7 @@ def run(arguments, kind):
     repartition = kind == "repartitioned"
     folder, began = Path(tempfile.mkdtemp(prefix="nougat-chaos-")), time.monotonic()
     print(f"The workers' logs are in {folder}; it is deleted if the run passes.", flush=True)
-    traffic = oracle.Traffic(keys=360, seed=arguments.seed, step_every=2000, by_row=repartition)
+    traffic = oracle.Traffic(keys=360, seed=arguments.seed, step_every=2000, by_row=repartition, declines=repartition)
     share = -(-(arguments.records or PIPELINES[kind]) // arguments.faults)
     round_trip = 10 * (kind == "keyed") if arguments.round_trip is None else arguments.round_trip
     with (
@@ -98,6 +99,7 @@ def run(arguments, kind):
     print(
         ", ".join(f"{found.total(kind):,} {kind}" for kind in ("scores", "alarms", "dead-letters")), "were committed."
     )
+    print(f"So were {len(found.rates):,} events of rates.")
     if differences or written != traffic.count:
         sys.exit(
             f"FAILED: {traffic.count:,} records were sent, and these streams differ:\n" + "\n".join(differences[:20])

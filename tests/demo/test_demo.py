@@ -45,7 +45,10 @@ def slow_runs(demo):
 def test_on_real_kafka_it_finds_every_change_and_keeps_the_console_up(demo, kafka_servers):
     run = demo("--bootstrap-servers", kafka_servers, "--keep-running")
     url = run.wait_for_log(r"stays up at (http://\S+)")[1]
-    assert "Found 4 of 4 planted changes." in run.log
+    assert "Found 5 of 5 planted changes." in run.log
+    assert (
+        len(re.findall(r"^PAGE .*(?:issuer|stream)", run.log, re.M)) == run.log.count("PAGE issuer delta approved") == 1
+    )
 
     def alarms_by_key():
         alarms = sorted(Page(url, None).alarms(), key=lambda each: each["raised"]["sample"])
@@ -71,7 +74,7 @@ def test_on_the_embedded_broker_it_finds_every_change_and_ends_by_itself(slow_ru
     run = slow_runs["embedded"]
     run.wait_for_log("Found")
     assert run.wait() == 0, run.log
-    assert "Found 4 of 4 planted changes." in run.log
+    assert "Found 5 of 5 planted changes." in run.log
 
 
 def test_it_takes_a_free_port_if_need_be_and_ctrl_c_leaves_no_traceback(demo):

@@ -15,21 +15,26 @@ import numpy as np
 from nougat_worker.config.loading import load_config
 from nougat_worker.config.topic_names import topic_names
 from nougat_worker.engine.order.stages import Stage
-from nougat_worker.engine.output import Origin
+from nougat_worker.engine.output import Origin, Output
 from nougat_worker.engine.partition import Partition
+from nougat_worker.engine.rates.counting import decode
+from nougat_worker.engine.rates.owner import Rates
 from nougat_worker.formats.samples import PlainRecord
 
 BATCH = 5000
+RATES = {"by": ["k", "g"], "shares": {"approved": {"r": "ok"}}}  # for traffic with `declines`
+_OPEN_INTERVALS = 10  # at the end, which the group may or may not have closed
 
 
 class Traffic:
     """Seeded records of many keys, whose levels step now and then. One in 200 is garbage.
 
     With `by_row`, the record key is a row's number, as from Debezium, and three records in a row share a time.
+    With `declines`, each has a response, and now and then a few keys are declined for a while.
     """
 
-    def __init__(self, keys=24, seed=0, step_every=400, by_row=False):
-        self._by_row = by_row
+    def __init__(self, keys=24, seed=0, step_every=400, by_row=False, declines=False):
+        self._by_row, self._declines = by_row, declines
         self._rng = np.random.default_rng(seed)
         self._levels = np.zeros(keys)
         self._step_every = step_every
@@ -45,6 +50,9 @@ class Traffic:
             self.count += 1
             name, second = (b"%d" % self.count, self.count // 3) if self._by_row else (b"key-%d" % key, self.count)
             value = b'{"k":"key-%d","t":%d,"x":%.4f,"y":%.4f}' % (key, 1_772_366_400 + second, x + levels[key], y)
+            if self._declines:
+                is_declined = y > 1.5 or (self.count // 3000 % 4 == 3 and key % 4 == self.count // 12_000 % 4)
+                value = value[:-1] + b',"g":"%d","r":"%b"}' % (key % 4, b"no" if is_declined else b"ok")
             records.append((name, value[: 1 + self.count % 29] if self.count % 200 == 0 else value))
         return records
 
@@ -55,6 +63,7 @@ class Digests:
     def __init__(self, keep=()):
         self.counts = Counter()
         self.kept = {stream: [] for stream in keep}
+        self.rates, self.rates_until = [], 0
         self._hashes = defaultdict(hashlib.sha256)
 
     def add(self, kind, key, source, value):
@@ -64,6 +73,9 @@ class Digests:
             self.kept[kind, key, source].append(value)
 
     def add_event(self, kind, key, value):
+        if kind == "alarms" and b'"slice":' in value:
+            self.rates.append(json.loads(value))
+            return
         self.add(kind, key, value[value.rindex(b'"source"') : value.rindex(b',"offset"')], value)
 
     def add_parcel(self, key, value):
@@ -86,7 +98,11 @@ class Digests:
         return [stream for stream in streams if self._hashes[stream].digest() != other._hashes[stream].digest()]
 
     def differences(self, other):
-        return [
+        found, right = (
+            sorted((each for each in side.rates if each["sample"] < other.rates_until), key=lambda each: each["key"])
+            for side in (self, other)
+        )
+        return [f"{len(found)} events of rates are not the {len(right)} that are right"] * (found != right) + [
             f"{stream}: {self.counts[stream]} records, where {other.counts[stream]} are right"
             for stream in self.unlike(other)
         ]
@@ -114,13 +130,25 @@ def in_time_order(parcels, settings):
         yield partition.process([PlainRecord(offset, value) for offset, value in enumerate(batch, first)])
 
 
+def _rates_of(counts, settings, expected):
+    """One owner adds up all that the partitions counted, and only then closes intervals."""
+    rates, output = Rates(settings), Output()
+    for each in counts:
+        rates.add(decode(each), output)
+    expected.rates_until = max(rates.open) - _OPEN_INTERVALS
+    rates.close_until(max(rates.open) * settings.processing.rates.interval, output)
+    expected.add_output(None, output)
+
+
 def _outputs(pipeline, topic, settings):
     partitions, batches = {}, defaultdict(list)
 
     def work(number):
         if number not in partitions:
             partitions[number] = Partition(Origin(topic, number), settings, stage=Stage.INPUT)
-        return Origin(topic, number), partitions[number].process(batches.pop(number))
+        output = partitions[number].process(batches.pop(number))
+        output.counts = partitions[number].take_counts()
+        return Origin(topic, number), output
 
     for message in pipeline.read(topic):
         batches[message.partition()].append(message)
@@ -134,12 +162,15 @@ def uninterrupted(pipeline, keep=()):
     names, settings, expected = topic_names(config), config.engine_settings(), Digests(keep)
     # The cap and the expiry belong to a partition, so the keys are split as they were in the group.
     homes = {each.key(): each.partition() for each in pipeline.read(names.repartition)} if names.repartition else {}
-    parcels = defaultdict(list)
+    parcels, counts = defaultdict(list), []
     for topic in names.inputs:
         for origin, output in _outputs(pipeline, topic, settings):
             expected.add_output(origin, output)
+            counts += output.counts
             for key, value in zip(output.rekeyed.keys, output.rekeyed.values, strict=True):
                 parcels[homes.get(key)].append(value)
+    if names.rates:
+        _rates_of(counts, settings, expected)
     for home, of_home in parcels.items():
         for output in in_time_order(of_home, settings):
             expected.add_output(Origin(names.repartition, home), output)

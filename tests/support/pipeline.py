@@ -219,11 +219,13 @@ class Pipeline:
         topics = list(self.settings["input"]["topics"])
         if self.settings["input"].get("repartition"):
             topics.append(f"{self.name}.repartition")
+        if self.settings.get("rates"):
+            topics.append(f"{self.name}.rates")
         for topic in topics:
 
             def done(topic=topic):
                 assert any(worker.running for worker in self.workers), self.workers[-1].log
-                if topic.endswith(".repartition") and not self._has_sent_its_marks():
+                if topic.endswith((".repartition", ".rates")) and not self._has_sent_its_marks():
                     return False
                 ends = self.ends(topic)
                 return ends is not None and self.committed(topic) == ends

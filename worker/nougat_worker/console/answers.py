@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from msgspec import UNSET
+
 from nougat_worker.console.charts import Picture
 from nougat_worker.console.pictures import with_companions, with_own_samples
 from nougat_worker.console.selection import Selection, feature_of, timeline
@@ -153,6 +155,7 @@ def _story(pipeline: str, story: Story) -> Answer:
         "outcome": latest.outcome or None,
         "peak": latest.peak or None,
         "kind": first.kind,
+        "is_of_a_slice": first.slice is not UNSET,
         "severity": first.severity,
         "summary": first.summary or None,  # the first release wrote none
         "score": first.score,

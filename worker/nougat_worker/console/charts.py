@@ -9,7 +9,7 @@ import time
 from dataclasses import dataclass
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import UNSET, Struct
 
 from nougat_worker.console.trace import MOST_POINTS, Point, Trace, Window
 from nougat_worker.engine.events.decoding import decoded
@@ -33,6 +33,14 @@ class Companion(Struct, frozen=True):
     began: int | None  # the picture's sample at which its change began
 
 
+class Guide(Struct, frozen=True):
+    """A line to hold a signal against: what was expected, or a limit."""
+
+    signal: str
+    name: str
+    values: list[float | str | None]
+
+
 class Picture(Struct, frozen=True, kw_only=True):
     """A chart as it stands, in columns."""
 
@@ -48,6 +56,7 @@ class Picture(Struct, frozen=True, kw_only=True):
     scores: list[float] = []
     thresholds: list[float] = []
     signals: list[tuple[str, list[float | str | None]]] = []
+    guides: list[Guide] = []
     companions: list[Companion] = []
     is_reading_companions: bool = False
 
@@ -178,6 +187,8 @@ class Charts:
 
     def picture(self, key: str, series: str | None, story: Story | None, back: Story | None = None) -> Picture:
         """Never waits for Kafka: ask again for more. Reading stops soon after the asking does."""
+        if story is not None and story.first.event.slice is not UNSET:
+            return Picture(progress="done", series=story.series)  # a slice has no scores
         subject = Subject(key, series, None)
         if story is not None and story.first.event.kind == "silence":
             subject = Subject(story.key, None, None, story.first.event.id)  # its source is another key's record

@@ -4,9 +4,10 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
-from nougat_worker.console.charts import Companion, Picture
+from nougat_worker.console.charts import Companion, Guide, Picture
 from nougat_worker.engine.events.decoding import seconds_of
 from nougat_worker.incidents.stories import MOST_FEATURES, Story
 
@@ -14,7 +15,7 @@ _HELD_STEPS = 3  # of its own, for which another series' value is drawn on
 
 
 def with_own_samples(picture: Picture, story: Story) -> Picture:
-    """A key that is warming up has no scores, but its burst carries the latest samples."""
+    """A key that is warming up has no scores, but its burst carries the latest samples. So does a rate."""
     recent = {each.sample: each for seen in (story.first, story.latest) for each in seen.event.recent or ()}
     if (
         not recent
@@ -24,12 +25,18 @@ def with_own_samples(picture: Picture, story: Story) -> Picture:
         return picture
     samples = [recent[number] for number in sorted(recent)]
     names = list(dict.fromkeys(name for each in samples for name in each.values))[:MOST_FEATURES]
+    columns = {name: [each.values.get(name) for each in samples] for name in names}
+    guides = []
+    if story.first.event.slice is not UNSET and story.series:
+        columns = {story.series: columns.pop(story.series, [None] * len(samples)), **columns}
+        guides = [Guide(story.series, "expected", columns.pop("expected", []))]
     return Picture(
         progress="done",
         series=picture.series,
         samples=[each.sample for each in samples],
         times=[each.time for each in samples],
-        signals=[(name, [each.values.get(name) for each in samples]) for name in names],
+        signals=list(columns.items()),
+        guides=guides,
     )
 
 

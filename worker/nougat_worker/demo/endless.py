@@ -25,6 +25,7 @@ TICK = timedelta(milliseconds=100)  # each key has one sample a tick
 HISTORY = 2000  # ticks published at once into empty topics, so that detectors need not warm up in real time
 _FIRST_CHANGE = HISTORY + 300
 _BETWEEN_CHANGES = 900
+_OUTAGE = range(300, 700)  # ticks after the spare cell has taken over
 _MOST_UNSENT = 50_000  # half of what the client's queue holds
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 class Tick:
     rows: list[tuple[str, str, Fields]]  # topic, key and fields
     planted: Planted | None
+    begins_outage: bool = False
 
 
 def ticks(rng: Generator, first: int) -> Iterator[Tick]:
@@ -55,8 +57,12 @@ def ticks(rng: Generator, first: int) -> Iterator[Tick]:
             ("satellite", name, feeds.telemetry(rng, name, np.array([number]), np.array([name == damaged]))[0])
             for name in SATELLITES
         ]
-        rows += [("cards", name, feeds.payment(rng, name, attacked=name == attacked)) for name in MERCHANTS]
-        yield Tick(rows, story[step] if change >= 0 and since == 0 else None)
+        is_down = change >= 0 and step == 3 and since in _OUTAGE
+        rows += [
+            ("cards", name, feeds.payment(rng, name, attacked=name == attacked, in_outage=is_down))
+            for name in MERCHANTS
+        ]
+        yield Tick(rows, story[step] if change >= 0 and since == 0 else None, is_down and since == _OUTAGE.start)
 
 
 def feed_for_ever(config: Config, seed: int) -> None:
@@ -105,6 +111,8 @@ def _publish(clients: Clients, seed: int, first: int) -> None:
             producer.produce(topic, value, key)
         if planted := tick.planted:
             log.info("Planted a change at sample %d of %s: %s.", planted.sample, planted.name, planted.what)
+        if tick.begins_outage:
+            log.info("The issuer %s goes down for %d s.", feeds.FAILING_ISSUER, (len(_OUTAGE) * TICK).total_seconds())
         producer.poll(0)
         due += TICK
         time.sleep(min(max((due - datetime.now(UTC)).total_seconds(), 0), TICK.total_seconds()))

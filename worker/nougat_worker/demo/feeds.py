@@ -1,8 +1,10 @@
 """Two simulated feeds, the settings that watch them, and the changes planted in them."""
 
 import json
-from dataclasses import dataclass
+from bisect import bisect
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,8 @@ MERCHANTS = {
     "pharmacy": 16,
 }
 
+ISSUERS = {"aurora": 0.4, "borealis": 0.3, "cascade": 0.2, "delta": 0.1}  # with their shares of the cards
+FAILING_ISSUER = "delta"
 _START = datetime(2026, 3, 1, tzinfo=UTC)
 
 
@@ -36,6 +40,7 @@ class Planted:
     series: str | None
     sample: int
     is_silence: bool = False  # after that sample
+    is_of_a_slice: bool = False  # and `sample` is the number of an interval
 
     @property
     def name(self) -> str:
@@ -49,6 +54,7 @@ class Feed:
     detector: dict[str, Any]
     records: list[tuple[bytes, bytes]]  # key and value, in time order
     planted: list[Planted]
+    rates: dict[str, Any] = field(default_factory=dict)
 
 
 def detector_name(key: str, series: str | None) -> str:
@@ -74,17 +80,20 @@ def satellite(rng: Generator) -> Feed:
 def cards(rng: Generator) -> Feed:
     """Eight merchants take payments. For a while, most of one's are small tests of stolen cards.
 
-    Another's terminal is down for three hours. A ninth has had only thirty payments when it is attacked.
+    Another's terminal is down for three hours. A ninth has had only thirty payments when it is attacked. Near
+    the end, one issuer declines every card for an hour and a half.
     """
     payments, begins, ends, victim = 2000, 900, 1400, "bookshop"
     offline, last_before_outage = "cinema", 600
+    outage = range(60 * 1700, 60 * 1790)
     rows = []
     for merchant in MERCHANTS:
         seconds = np.cumsum(rng.exponential(60, 2 * payments))
         seconds[last_before_outage + 1 :] += 3 * 3600 * (merchant == offline)
         for number in range(np.searchsorted(seconds, 60 * payments)):  # one that ended early would be silent too
             attacked = merchant == victim and begins <= number < ends
-            rows.append((float(seconds[number]), merchant, payment(rng, merchant, attacked=attacked)))
+            fields = payment(rng, merchant, attacked=attacked, in_outage=int(seconds[number]) in outage)
+            rows.append((float(seconds[number]), merchant, fields))
     small, earlier, attempts = "kiosk", 30, 40
     seconds = np.cumsum(rng.exponential(np.repeat([2400, 8, 2400], [earlier, attempts, 10])))
     for number, time in enumerate(seconds[seconds < 60 * payments].tolist()):
@@ -98,8 +107,14 @@ def cards(rng: Generator) -> Feed:
             Planted("a terminal goes down", offline, None, last_before_outage, is_silence=True),
             Planted("card testing begins", victim, None, begins),
             Planted("a small merchant is attacked", small, None, earlier),
+            issuer_outage(int(_START.timestamp() + outage.start) // 60),
         ],
+        rates={"by": ["issuer", "merchant"], "shares": {"approved": {"response": ["approved"]}}},
     )
+
+
+def issuer_outage(sample: int) -> Planted:
+    return Planted("an issuer goes down", f"issuer={FAILING_ISSUER}", "approved", sample, is_of_a_slice=True)
 
 
 def telemetry(rng: Generator, name: str, samples: NDArray[np.int64], damaged: NDArray[np.bool_]) -> list[Fields]:
@@ -113,17 +128,24 @@ def telemetry(rng: Generator, name: str, samples: NDArray[np.int64], damaged: ND
         "battery_temperature": 12 + 3 * np.sin(2 * np.pi * (phase - 0.2)) + rng.normal(0, 0.2, count),
     }
     return [
-        {"satellite": name} | {field: round(float(column[row]), 3) for field, column in columns.items()}
+        {"satellite": name} | {name: round(float(column[row]), 3) for name, column in columns.items()}
         for row in range(count)
     ]
 
 
-def payment(rng: Generator, merchant: str, *, attacked: bool) -> Fields:
+def payment(rng: Generator, merchant: str, *, attacked: bool, in_outage: bool = False) -> Fields:
     testing = attacked and rng.random() < 0.6
     amount = rng.uniform(0.5, 2) if testing else MERCHANTS.get(merchant, 12) * rng.lognormal(0, 0.6)
-    response = "declined" if rng.random() < (0.7 if testing else 0.04) else "approved"
+    issuer = list(ISSUERS)[bisect(list(accumulate(ISSUERS.values()))[:-1], rng.random())]
+    is_declined = rng.random() < (0.7 if testing else 0.04) or (in_outage and issuer == FAILING_ISSUER)
     currency, rate = ("JPY", 160) if merchant == "hotel" and rng.random() < 0.3 else ("EUR", 1)
-    return {"merchant": merchant, "amount": round(amount * rate, 2), "currency": currency, "response": response}
+    return {
+        "merchant": merchant,
+        "issuer": issuer,
+        "amount": round(amount * rate, 2),
+        "currency": currency,
+        "response": "declined" if is_declined else "approved",
+    }
 
 
 def record(time: datetime, key: str, fields: Fields) -> tuple[bytes, bytes]:

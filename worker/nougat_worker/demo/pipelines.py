@@ -11,6 +11,7 @@ from nougat_worker.config.topic_names import topic_names
 from nougat_worker.demo.feeds import PARTITIONS, Feed
 from nougat_worker.engine.events.schema import Alarm
 from nougat_worker.engine.output import Origin
+from nougat_worker.engine.rates.settings import RatesSettings
 from nougat_worker.formats.settings import InputSettings
 from nougat_worker.kafka.client.clients import Clients
 from nougat_worker.kafka.client.reader import Reader
@@ -27,6 +28,7 @@ def pipeline_config(base: Config, prefix: str, feed: Feed) -> Config:
         name=name,
         input=msgspec.convert({**feed.input, "topics": [name]}, InputSettings),
         detector=Override(match="*", detector=feed.detector).applied_to(base.detector),
+        rates=msgspec.convert(feed.rates, RatesSettings),
         output=msgspec.structs.replace(base.output, values=True),
     )
 

@@ -89,11 +89,15 @@ def _play(console: Console, pipelines: list[Pipeline], within: int) -> None:
         for pipeline in pipelines:
             pipeline.publish_up_to((time.monotonic() - began) / _FEED_SECONDS)
             for alarm in pipeline.new_alarms(0.025):
-                scoreboard.show(alarm)
+                scoreboard.show(pipeline.feed.name, alarm)
 
     _until(lambda: all(pipeline.is_finished for pipeline in pipelines), turn, _FEED_SECONDS)
     works = [pipeline.status.totals.work for pipeline in pipelines]
-    scoreboard.close(sum(work.scored for work in works), sum(work.budgeted_alarms for work in works))
+    scoreboard.close(
+        sum(work.scored for work in works),
+        sum(work.budgeted_alarms for work in works),
+        pipelines[0].config.incidents.page_above,
+    )
 
 
 def _until(done: Callable[[], bool], turn: Callable[[], None], expected_seconds: float) -> None:

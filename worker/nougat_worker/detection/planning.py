@@ -36,7 +36,9 @@ def make_plan(settings: DetectorSettings, kinds: tuple[FeatureKind, ...], signal
     plan.coherence = settings.coherence or traits.coherence
     plan.remembers, plan.routine_after = settings.remembers, settings.routine_after or math.inf
     plan.spikes, plan.bar = settings.spikes, bar_for(settings.false_alarm_every)
-    plan.is_counter, plan.turn, plan.least_change, plan.least_share, plan.direction = np.array(signals, float).T
+    plan.is_counter, plan.turn, plan.least_change, plan.least_share, plan.direction, plan.is_pace = np.array(
+        signals, float
+    ).T
     plan.has_counters, plan.has_angles = bool(plan.is_counter.any()), bool(plan.turn.any())
     plan.bursts = settings.bursts
     plan.burst_threshold = burst_threshold(plan.false_alarm_every, len(kinds))

@@ -30,6 +30,7 @@ class Signal(NamedTuple):
     least_change: float = 0.0
     least_share: float = 0.0
     direction: int = 0
+    is_pace: bool = False
 
 
 def signals_of(settings: SignalSettings, names: Sequence[str], kinds: Sequence[FeatureKind]) -> tuple[Signal, ...]:
@@ -43,6 +44,7 @@ def signals_of(settings: SignalSettings, names: Sequence[str], kinds: Sequence[F
             _chosen(settings.angles, name) or 0.0,
             *_least(_chosen(settings.min_change, name) or 0.0),
             _SIGNS[_chosen(settings.direction, name) or "both"],
+            name == INTERARRIVAL,
         )
         for name, kind in zip(names, kinds, strict=True)
     )

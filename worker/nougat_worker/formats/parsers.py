@@ -56,7 +56,9 @@ class RecordParser:
         samples.skipped = dict(skipped)
         samples.values += 0.0  # decoders disagree on the sign of "-0"
         self._reader.missing.blank(samples)
-        if self._hasher:
+        if self._settings.key == ():
+            samples.keys = [""] * len(samples.keys)
+        elif self._hasher:
             samples.keys = self._hasher.hash_all(samples.keys)
         return samples
 

@@ -44,7 +44,8 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     start: Annotated[Literal["earliest", "latest"], Meta(description="Where a new group begins.")] = "earliest"
     format: Annotated[FormatName, Meta(description="How a record's value is encoded.")] = "json"
     key: Annotated[
-        str | tuple[str, ...] | None, Meta(description="The field or fields that name a key. Default: the record key.")
+        str | tuple[str, ...] | None,
+        Meta(description="The field or fields that name a key; `[]` for none. Default: the record key."),
     ] = None
     time: Annotated[str | None, Meta(description="The field with the time. Default: the record timestamp.")] = None
     time_format: Annotated[

@@ -77,7 +77,7 @@ class Worker:
         # Compiling inside the group would hold up its partitions. The other clients connect meanwhile.
         self.is_compiling = True
         if self._stop_by is None:
-            precompile(silence=self._config.engine_settings().processing.watches_silence)
+            precompile(self._config.engine_settings().processing)
         self.is_compiling = False
         if self._stop_by is not None:
             self._assignment.close()

@@ -113,6 +113,14 @@ SUMMED = (
         ("transient", "unknown"),
     ),
     Spec(
+        "nougat_rate_events_total",
+        "Alarms of `rates`: `raised`, or cleared with that outcome.",
+        lambda s: s.totals.work.rates,
+        ("event",),
+        ("raised", "lasting", "transient", "unknown"),
+    ),
+    Spec("nougat_retries_total", "Samples in which an actor tried again.", lambda s: s.totals.work.retries),
+    Spec(
         "nougat_budgeted_alarms_total",
         "False alarms that the budget allows for the samples scored.",
         lambda s: s.totals.work.budgeted_alarms,

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from nougat_worker.cli.check.forecast import Forecast, forecast
 from nougat_worker.cli.check.order_review import review_order
+from nougat_worker.cli.check.rates_review import review_rates
 from nougat_worker.cli.incidents import IncidentReport
 from nougat_worker.cli.named_features import named_features, unknown_features
 from nougat_worker.cli.noticing.advice import advise
@@ -24,6 +25,7 @@ from nougat_worker.config.settings import Config
 from nougat_worker.engine.events.score_lines import format_time
 from nougat_worker.engine.output import Origin, Tally
 from nougat_worker.engine.partition import Partition
+from nougat_worker.engine.rates.settings import RatesSettings
 from nougat_worker.engine.settings import OutputSettings, ProcessingSettings
 from nougat_worker.files.tables import listed
 from nougat_worker.formats.batches import merge
@@ -48,7 +50,7 @@ def review_sample(config: Config, sample: Mapping[Origin, Sequence[KafkaRecord]]
     settings = replace(config.engine_settings(), output=OutputSettings(scores_every=0))
     tally, report = Tally(), IncidentReport(config.incidents.page_above)
     for origin, records in sample.items():
-        partition = Partition(origin, settings)
+        partition = Partition(origin, replace(settings, processing=replace(settings.processing, rates=RatesSettings())))
         report.add_times(parsed[origin].times)
         for done in (partition.process(records), partition.drain()):
             tally.add(done.tally)
@@ -60,6 +62,11 @@ def review_sample(config: Config, sample: Mapping[Origin, Sequence[KafkaRecord]]
     if samples.keys:
         order = starmap(ReportLine, review_order(config.input, parsed.values()))
         findings += [_keys(samples), _times(samples, tally, config), *order, *_features(samples)]
+    if config.rates.is_on:
+        lines, done = review_rates(settings, sample.values())
+        findings += starmap(ReportLine, lines)
+        tally.add(done.tally)
+        report.add(done.alarms.values)
     findings += _losses(sample, parsed, tally)
     if tally.samples:
         expected = forecast(settings.processing, list(parsed.values()), tally.samples / len(samples.keys))

@@ -28,7 +28,7 @@ export function showDetail(place, { picture, alarm, alarms, incident, about_inci
     alarm && badge(alarm),
     about?.strength > 0 && element("span", strengthOf(about), about.paged ? " strong enough to page" : " too weak to page"),
     element("span.quiet", alarm ? place.pipeline : `${place.pipeline}, latest scores`),
-    alarm && element("span.actions", silenceLinks(alarm), link("a.button", here, "Latest scores")),
+    alarm && element("span.actions", silenceLinks(alarm), !alarm.is_of_a_slice && link("a.button", here, "Latest scores")),
     !alarm && picture.all_series.length > 1 &&
       element("div.chips", picture.all_series.map((series) =>
         link(series === here.series ? "a.button.chosen" : "a.button", { ...here, series }, series))),
@@ -80,7 +80,7 @@ function silenceFacts(alarm) {
 function facts(alarm) {
   const { change, raised, back, state, score, threshold, peak } = alarm;
   const sample = (at) => `sample ${count(at.sample)}`;
-  const when = (at) => (at.time ? [moment(at.time), sample(at)] : [sample(at)]);
+  const when = (at) => (at.time ? [moment(at.time), !alarm.is_of_a_slice && sample(at)] : [sample(at)]);
   const scores = `score ${number(score)} against ${number(threshold)}${peak == null ? "" : `, peak ${number(peak)}`}`;
   const ending = back
     ? fact("returned", "Returned", ...when(back.change), [`after ${between(change, back.change)}; `,

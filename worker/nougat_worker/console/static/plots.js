@@ -35,11 +35,12 @@ export function drawPlots(picture, alarm, alarms) {
   const step = steps.sort((one, other) => one - other)[steps.length >> 1] ?? 1;
   const chiefFirst = alarm ? [alarm, ...alarms.filter((each) => each.id !== alarm.id)] : alarms;
   shown = { picture, step, alarms: chiefFirst.map((each) => (each.kind === "silence" ? placedByTime(each, picture) : each)) };
-  const signals = picture.signals.map(([name, values]) => ({ name, ...coded(values) }));
-  const companions = picture.companions.map(({ name, values }, companion) => ({ name, companion, ...coded(values) }));
+  const guidesOf = (name) => picture.guides.filter(({ signal }) => signal === name);
+  const signals = picture.signals.map(([name, values]) => ({ name, guides: guidesOf(name), ...coded(values) }));
+  const companions = picture.companions.map(({ name, values }, companion) => ({ name, companion, guides: [], ...coded(values) }));
   const hasScores = picture.scores.length > 0;
   const scoreAt = signals.length && companions.length ? signals.length + companions.length : 0;
-  const wanted = JSON.stringify([hasScores, ...[...signals, ...companions].map(({ name, labels }) => [name, labels])]);
+  const wanted = JSON.stringify([hasScores, ...[...signals, ...companions].map(({ name, labels, guides }) => [name, labels, guides.length])]);
   if (wanted !== layout) {
     const kept = zoom;
     clearPlots();
@@ -51,7 +52,7 @@ export function drawPlots(picture, alarm, alarms) {
     const hint = signals.length ? "" : " Set output.values to true to see the signal too.";
     byId("plots").append(element("p.hint", `Drag to zoom, and double-click to zoom out.${hint}`));
   }
-  const columns = [...signals, ...companions].map(({ values }) => [values]);
+  const columns = [...signals, ...companions].map(({ values, labels, guides }) => [values, ...(labels ? [] : guides.map((each) => each.values))]);
   if (hasScores) columns.splice(scoreAt, 0, [picture.scores, picture.thresholds]);
   plots.forEach((plot, index) => plot.setData([picture.samples, ...columns[index]]));
 }
@@ -96,12 +97,14 @@ function scorePlot(isFirst) {
   });
 }
 
-function signalPlot({ name, labels, companion }, isFirst, isOneOfMany) {
+function signalPlot({ name, labels, companion, guides }, isFirst, isOneOfMany) {
   const title = element("bdi", name);
   if (!labels) {
-    const series = [{ stroke: colour("signal"), width: 1 }];
-    const read = (plot, index) => number(plot.data[1][index], 6);
-    return makePlot({ title, height: (isOneOfMany ? 110 : 165) + 14 * isFirst, isFirst, companion, series, read });
+    const dashed = ({ name }) => ({ stroke: colour(name === "expected" ? "quiet" : "alarm"), width: 1.25, dash: [6, 5], points: { show: false } });
+    const series = [{ stroke: colour("signal"), width: 1 }, ...guides.map(dashed)];
+    const key = guides.map(({ name }) => element(name === "expected" ? "span.swatch.expected" : "span.swatch.threshold", name));
+    const read = (plot, index) => plot.data.slice(1).map((column) => number(column[index], 6)).join(" against ");
+    return makePlot({ title: [title, key], height: (isOneOfMany ? 110 : 165) + 14 * isFirst, isFirst, companion, series, read });
   }
   const dots = { show: true, size: 4, width: 0, fill: colour("signal") };
   return makePlot({
@@ -147,7 +150,7 @@ function makePlot({ title, height, isFirst, companion, series, range, ticks, rea
       draw: [(plot) => markAlarms(plot, isFirst, shown.picture.companions[companion])],
       setCursor: [(plot) => {
         const index = plot.cursor.idx;
-        const where = () => [moment(shown.picture.times[index]), isFirst && `sample ${count(plot.data[0][index])}`];
+        const where = () => [moment(shown.picture.times[index]), isFirst && !shown.alarms[0]?.is_of_a_slice && `sample ${count(plot.data[0][index])}`];
         const parts = plot.data[0][index] == null ? [] : [read(plot, index), ...where()];
         readout.textContent = parts.filter(Boolean).join(" · ");
       }],

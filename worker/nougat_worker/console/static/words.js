@@ -71,9 +71,10 @@ export function sentence({ summary, moved }) {
 /** A feature before and after: its medians, or the shares of the category that grew most. */
 export function movement({ before, after }) {
   if (!before.mix || !after.mix) {
+    const what = after.median == null ? "mean" : "median";
     let digits = 3;
-    while (digits < 8 && number(before.median, digits) === number(after.median, digits)) digits += 1;
-    return { what: "median", before: number(before.median, digits), after: number(after.median, digits) };
+    while (digits < 8 && number(before[what], digits) === number(after[what], digits)) digits += 1;
+    return { what, before: number(before[what], digits), after: number(after[what], digits) };
   }
   const [old, now] = [before.mix, after.mix].map((mix) => new Map(Object.entries(mix)));
   const growth = (label) => now.get(label) - (old.get(label) ?? 0);

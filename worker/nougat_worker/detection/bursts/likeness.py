@@ -31,7 +31,7 @@ def compared(plan: Plan, feature: int, value: float) -> float:
 
 @compiled
 def weigh_feature(own: Bursts, plan: Plan, values: Floats, length: int, feature: int) -> None:
-    if plan.is_counter[feature] or plan.turn[feature]:
+    if plan.is_counter[feature] or plan.turn[feature] or plan.is_pace[feature]:  # the pace has its own channel
         return
     run, earlier = plan.evidence.run[:length], values[: len(values) - length]
     for count in range(length):

@@ -54,6 +54,7 @@ class Plan(Part):
     sightings: Sightings
     kinds = integers("features")
     is_counter = integers("features")
+    is_pace = integers("features")  # the time between samples
     turn = floats("features")  # of an angle, or zero
     least_change = floats("features")
     least_share = floats("features")  # of the level

@@ -93,7 +93,7 @@ class Rates:
             for name in kept if column in BY_MEASURE else ():
                 table[column][:, list(after).index(name)] = was[column][:, list(before).index(name)]
         new.watch.slices.replace(old.slices.names, table)
-        new.watch.faults, new.watch.closed = old.faults, old.closed
+        new.watch.faults, new.watch.closed, new.watch.resumes = old.faults, old.closed, old.resumes
         new.frontier, new.open = self.frontier, self.open
         return new
 
@@ -105,7 +105,8 @@ class Rates:
             else:
                 # Times that are far from all the rest are wrong, or the clock has leapt.
                 earliest = min(self.open, default=before)
-                following = earliest if closed is None or earliest - closed > longest_gap else closed + 1
+                is_leap = closed is None or self.watch.resumes or earliest - closed > longest_gap
+                following = earliest if closed is None or is_leap else closed + 1
             if following >= before:
                 return
             yield following

@@ -25,13 +25,16 @@ class SavedRates(Struct):
     faults: list[Fault] = []
     open: list[Part] = []
     order: OrderState = OrderState()
+    resumes: bool = False
 
 
 def dump(rates: Rates) -> bytes:
     watch, table = rates.watch, rates.watch.slices.table
     columns = {name: table[name].tobytes() for name in table.dtype.names or ()}
     parts = [part for of_interval in rates.open.values() for part in of_interval.values()]
-    saved = SavedRates(watch.slices.names, columns, watch.closed, watch.faults, parts, rates.frontier.state())
+    saved = SavedRates(
+        watch.slices.names, columns, watch.closed, watch.faults, parts, rates.frontier.state(), watch.resumes
+    )
     return zlib_ng.compress(msgspec.msgpack.encode(saved), 1)
 
 
@@ -46,7 +49,7 @@ def load(rates: Rates, data: bytes) -> None:
     except (msgspec.DecodeError, zlib_ng.error, ValueError):  # type: ignore[misc]
         raise DamagedStateError("the rates do not have the shape of their format") from None
     watch.slices.replace(saved.names, table)
-    watch.closed, watch.faults = saved.closed, saved.faults
+    watch.closed, watch.faults, watch.resumes = saved.closed, saved.faults, saved.resumes
     rates.frontier = Frontier(saved.order, waits_for_all=True)
     for part in saved.open:
         rates.open.setdefault(part.interval, {})[tuple(part.shares)] = part

@@ -34,6 +34,7 @@ class Watch:
         self.slices = Slices(len(rates.measures))
         self.faults: list[Fault] = []
         self.closed: int | None = None  # the latest interval
+        self.resumes = False  # after an import, so the time until the next event was no outage
         self._seconds = rates.interval / SECOND
         self._expiry = math.inf if expiry is None else expiry // rates.interval
 
@@ -48,6 +49,8 @@ class Watch:
         self._open_slices(parts, output)
         table, half_hour = self.slices.table, self._half_hour(interval)
         evidence.take(table, interval, self._seconds, self._counted(parts), half_hour, self._half_hour(interval - RING))
+        if self.resumes:
+            self.resumes, table["left_out"][:, 0, interval % RING] = False, 1  # only a part of it was counted
         for fault in self.faults:
             if fault.cleared is None and not fault.limit:
                 self._follow(fault, output)

@@ -13,6 +13,7 @@ from nougat_worker.engine.keys.names import StateName
 from nougat_worker.engine.settings import FORMAT_VERSION, ProcessingSettings
 from nougat_worker.engine.state import codec
 from nougat_worker.engine.state.records import (
+    RATES_PREFIX,
     SETTINGS_KEY,
     Drop,
     SenderSnapshot,
@@ -24,13 +25,18 @@ from nougat_worker.errors import DamagedStateError, StateError, UsageError
 
 _MAGIC, _VERSION = b"nougat-worker state\n", 1
 _END = b"#end"
-_LARGEST_PIECE = 2**26
+_LARGEST_PIECE = 2**30
 
 
 class Learned(NamedTuple):
     name: StateName
     snapshot: Snapshot | SenderSnapshot
     settings: ProcessingSettings  # that it was learned under
+
+
+class LearnedRates(NamedTuple):
+    dump: bytes
+    settings: ProcessingSettings
 
 
 @contextlib.contextmanager
@@ -52,7 +58,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         Path(partial).unlink(missing_ok=True)
 
 
-def write_archive(file: BinaryIO, learned: Iterable[Learned]) -> int:
+def write_archive(file: BinaryIO, learned: Iterable[Learned | LearnedRates]) -> int:
     """Gives the number of detectors."""
     file.write(head := _MAGIC + bytes([_VERSION]))
     checksum, detectors, settings = crc32(head), 0, None
@@ -66,6 +72,9 @@ def write_archive(file: BinaryIO, learned: Iterable[Learned]) -> int:
     for each in learned:
         if each.settings is not settings:
             put(SETTINGS_KEY, codec.encode(settings := each.settings, FORMAT_VERSION))
+        if isinstance(each, LearnedRates):
+            put(RATES_PREFIX, each.dump)
+            continue
         put(encode_name(each.name), codec.encode(each.snapshot, FORMAT_VERSION))
         detectors += isinstance(each.snapshot, Snapshot)
     put(_END)
@@ -73,7 +82,7 @@ def write_archive(file: BinaryIO, learned: Iterable[Learned]) -> int:
     return detectors
 
 
-def read_archive(path: Path) -> Iterator[Learned]:
+def read_archive(path: Path) -> Iterator[Learned | LearnedRates]:
     """Raises UsageError, perhaps only at the end. So go through it once before you use any of it."""
     try:
         if path.exists() and not path.is_file():
@@ -93,7 +102,7 @@ def read_archive(path: Path) -> Iterator[Learned]:
         raise UsageError(f"{path} was written by a newer release. Upgrade this one.") from None
 
 
-def _entries(file: BinaryIO, checksum: int) -> Iterator[Learned]:
+def _entries(file: BinaryIO, checksum: int) -> Iterator[Learned | LearnedRates]:
     def piece() -> bytes:
         nonlocal checksum
         length = int.from_bytes(size := file.read(4), "little")
@@ -106,6 +115,9 @@ def _entries(file: BinaryIO, checksum: int) -> Iterator[Learned]:
     while (key := piece()) != _END:
         if key == SETTINGS_KEY:
             settings = codec.decode_settings(piece())
+            continue
+        if key == RATES_PREFIX and settings:
+            yield LearnedRates(piece(), settings)
             continue
         name, state = decode_state_name(key), codec.decode_key_state(piece())
         if settings is None or isinstance(state, Drop) or key.startswith(b"#") != isinstance(state, SenderSnapshot):

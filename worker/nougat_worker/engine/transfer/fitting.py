@@ -9,12 +9,14 @@ from nougat_worker.engine.keys.live import Keys
 from nougat_worker.engine.keys.names import KeyName, Sender, StateName, split_name
 from nougat_worker.engine.output import Origin, Output
 from nougat_worker.engine.partition import Partition
+from nougat_worker.engine.rates import saving
+from nougat_worker.engine.rates.owner import Rates
 from nougat_worker.engine.settings import EngineSettings, ProcessingSettings
 from nougat_worker.engine.silence.rows import NEVER, SavedSilence
 from nougat_worker.engine.state.changes import ReplayPoint
 from nougat_worker.engine.state.records import Progress, SenderSnapshot, Snapshot
-from nougat_worker.engine.transfer.archive import Learned
-from nougat_worker.errors import UsageError
+from nougat_worker.engine.transfer.archive import Learned, LearnedRates
+from nougat_worker.errors import DamagedStateError, UsageError
 from nougat_worker.printable import shown_key
 
 
@@ -130,8 +132,28 @@ def endings(
     return Output()
 
 
-def learned_by(partition: Partition) -> Iterator[Learned]:
+def fitted_rates(learned: LearnedRates, settings: EngineSettings) -> bytes:
+    """With no alarm open, and ready to go on from any later time. Raises UsageError."""
+    old, new = learned.settings, settings.processing
+    for setting, is_same in (
+        ("rates.every", old.rates.interval == new.rates.interval),
+        ("input.key_secret", old.input.key_secret == new.input.storable().key_secret),
+    ):
+        if not is_same:
+            raise UsageError(f"The rates were learned under another `{setting}`. Give both the same.")
+    try:
+        saving.load(was := Rates(EngineSettings(old)), learned.dump)
+    except DamagedStateError as error:
+        raise UsageError(f"The file cannot be used: {error}.") from None
+    rates, watch = Rates(settings), was.follow(settings, Output()).watch
+    rates.watch.slices, rates.watch.closed, rates.watch.resumes = watch.slices, watch.closed, True
+    return saving.dump(rates)
+
+
+def learned_by(partition: Partition) -> Iterator[Learned | LearnedRates]:
     settings, keys = partition.settings.processing.storable(), partition.keys
     senders = (Sender(key) for key in dict.fromkeys(map(key_of, keys.entries)))
     for name in (*keys.entries, *(each for each in senders if partition.silences and partition.silences.is_live(each))):
         yield Learned(name, partition.take_snapshot(name), settings)
+    if partition.rates and partition.rates.owned:
+        yield LearnedRates(saving.dump(partition.rates.owned), settings)

@@ -70,6 +70,11 @@ class Shelf:
             return None
         return None if isinstance(state, Drop) else state
 
+    def rates(self, origin: Origin) -> dict[bytes, bytes]:
+        """Their records."""
+        keys = (key for key in self._places.get(origin, ()) if key.startswith(RATES_PREFIX))
+        return {key: self._read(origin, key) or b"" for key in keys}
+
     def homes(self, key: bytes) -> list[Origin]:
         return [origin for origin, places in self._places.items() if key in places and self.snapshot(origin, key)]
 

@@ -1,5 +1,6 @@
 """Puts keys into the state partitions of a stopped group, and takes them out."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Mapping
 
@@ -7,7 +8,10 @@ from msgspec.structs import replace
 
 from nougat_worker.config.topic_names import TopicNames
 from nougat_worker.engine.keys.names import StateName
-from nougat_worker.engine.output import Origin
+from nougat_worker.engine.order.stages import Stage
+from nougat_worker.engine.output import Keyed, Origin
+from nougat_worker.engine.rates import saving
+from nougat_worker.engine.rates.stage import RatesStage
 from nougat_worker.engine.settings import FORMAT_VERSION, EngineSettings
 from nougat_worker.engine.state import codec
 from nougat_worker.engine.state.records import (
@@ -19,6 +23,7 @@ from nougat_worker.engine.state.records import (
     encode_name,
 )
 from nougat_worker.engine.transfer.fitting import endings, placed
+from nougat_worker.errors import DamagedStateError
 from nougat_worker.kafka.tools.one_transaction import Write
 from nougat_worker.kafka.tools.shelf import Shelf
 
@@ -45,6 +50,16 @@ class StateChange:
         if was:
             self.remove(name, was, ends_alarms=False)
 
+    def put_rates(self, dump: bytes, origin: Origin) -> None:
+        """In the place of those that are there, whose alarms end."""
+        replaced, records = RatesStage(self._settings, Stage.RATES), self._shelf.rates(origin)
+        with contextlib.suppress(DamagedStateError):
+            replaced.load(records)
+        self._publish(replaced.forget().alarms)
+        for key, value in saving.as_records(dump, len(records)):
+            self._write(self._names.state[origin.topic], key, value, origin.partition)
+        self._gained[origin] += 0  # so that it gets its settings and its progress
+
     def remove(self, name: StateName, origin: Origin, *, ends_alarms: bool) -> None:
         self._forget(name, origin, ends_alarms=ends_alarms)
         self._write(self._names.state[origin.topic], encode_name(name), None, origin.partition)
@@ -62,6 +77,8 @@ class StateChange:
         state = self._shelf.snapshot(origin, encode_name(name))
         self._gained[origin] -= isinstance(state, Snapshot)
         if state and ends_alarms:
-            alarms = endings(origin, self._settings, self._starts[origin], name, state).alarms
-            for key, event in zip(alarms.keys, alarms.values, strict=True):
-                self._write(self._names.alarms, key, event, -1)
+            self._publish(endings(origin, self._settings, self._starts[origin], name, state).alarms)
+
+    def _publish(self, alarms: Keyed) -> None:
+        for key, event in zip(alarms.keys, alarms.values, strict=True):
+            self._write(self._names.alarms, key, event, -1)

@@ -13,6 +13,7 @@ from nougat_worker.detection.results import RULES_VERSION
 from nougat_worker.engine.keys.names import Sender, StateName
 from nougat_worker.engine.order.clock import ClockState
 from nougat_worker.engine.output import Origin, Output
+from nougat_worker.engine.rates import saving
 from nougat_worker.engine.settings import FORMAT_VERSION
 from nougat_worker.engine.state.records import (
     Progress,
@@ -20,8 +21,8 @@ from nougat_worker.engine.state.records import (
     Snapshot,
     encode_name,
 )
-from nougat_worker.engine.transfer.archive import Learned, read_archive, replacing, write_archive
-from nougat_worker.engine.transfer.fitting import Fitter, key_of, renamed, samples_of, without_alarms
+from nougat_worker.engine.transfer.archive import Learned, LearnedRates, read_archive, replacing, write_archive
+from nougat_worker.engine.transfer.fitting import Fitter, fitted_rates, key_of, renamed, samples_of, without_alarms
 from nougat_worker.errors import UsageError
 from nougat_worker.formats.parsers import make_parser
 from nougat_worker.formats.samples import KafkaRecord
@@ -55,12 +56,16 @@ class StateTransfers(StateStore):
         """With `new_names`, the other keys replace none that the group has."""
         self._require_format_2()
         self._require_stopped()
-        fitter, found = Fitter(self._settings.processing), set[str]()
+        fitter, found, rates = Fitter(self._settings.processing), set[str](), dict[Origin, bytes]()
         survey = survey_topics(self._lookups.admin, self._config, self._names)
         placement = self._placement(survey.partitions, set(), partitioner)
 
         def arrivals() -> Iterator[tuple[StateName, State, Origin, bool]]:
             for learned in read_archive(path):
+                if isinstance(learned, LearnedRates):
+                    if self._names.rates and not new_names:
+                        rates[Origin(self._names.rates, 0)] = fitted_rates(learned, self._settings)
+                    continue
                 old = key_of(learned.name)
                 found.update({old} & new_names.keys())
                 for key in new_names.get(old, [] if any(old in each for each in new_names.values()) else [old]):
@@ -83,6 +88,8 @@ class StateTransfers(StateStore):
                         change.put(name, state, home)
                         for other in set(homes) - {home}:
                             change.remove(name, other, ends_alarms=True)
+                for origin, dump in rates.items():
+                    change.put_rates(dump, origin)
         return change.detectors
 
     def move(self, partitioner: str | None) -> tuple[int, int]:
@@ -110,9 +117,11 @@ class StateTransfers(StateStore):
                             change.remove(name, origin, ends_alarms=True)
         return change.detectors, lost
 
-    def _learned(self, shelf: Shelf) -> Iterator[Learned]:
+    def _learned(self, shelf: Shelf) -> Iterator[Learned | LearnedRates]:
         for origin in self._origins():
             settings = shelf.settings(origin) or self._settings.processing.storable()
+            if records := shelf.rates(origin):
+                yield LearnedRates(saving.from_records(records), settings)
             for key, name in shelf.names(origin):
                 if (state := shelf.snapshot(origin, key)) and self._has_learned_most(shelf, key, name, origin):
                     yield Learned(name, state, settings)
