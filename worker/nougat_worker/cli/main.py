@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nougat_worker.cli import bridge, state
+from nougat_worker.cli import bridge, state, verdict
 from nougat_worker.cli.check.command import check
 from nougat_worker.cli.console import console
 from nougat_worker.cli.demo import demo
@@ -32,6 +32,7 @@ app.command()(check)
 app.command()(console)
 app.command()(notify)
 app.add_typer(state.app, name="state")
+app.add_typer(verdict.app, name="verdict")
 app.add_typer(bridge.app, name="bridge")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Container
 from nougat_worker.config.settings import Config
 from nougat_worker.detection.signals import INTERARRIVAL
 
-_BY_FEATURE = ("log", "counters", "angles", "min_change", "direction")
+_BY_FEATURE = ("log", "counters", "angles", "min_change", "direction", "limits")
 
 
 def named_features(config: Config) -> list[tuple[str, str]]:

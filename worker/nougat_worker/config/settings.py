@@ -102,6 +102,7 @@ class TopicSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     dead_letters: Annotated[str | None, Meta(description="Default: `NAME.dead-letters`.")] = None
     repartition: Annotated[str | None, Meta(description="Default: `NAME.repartition`.")] = None
     rates: Annotated[str | None, Meta(description="Default: `NAME.rates`.")] = None
+    verdicts: Annotated[str | None, Meta(description="Default: `NAME.verdicts`.")] = None
     state: Annotated[
         str | None,
         Meta(description="`{topic}` stands for the topic whose state it holds. Default: `NAME.state.{topic}`."),
@@ -153,6 +154,9 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         tuple[Override, ...], Meta(description="Detector settings by pattern. The first match wins.")
     ] = ()
     rates: RatesSettings = RatesSettings()
+    verdicts: Annotated[bool, Meta(description="Take operators' verdicts, from a topic of their own. Keeps state.")] = (
+        False
+    )
     output: OutputSettings = OutputSettings()
     state: StateSettings = StateSettings()
     checkpoint: CheckpointSettings = CheckpointSettings()
@@ -172,7 +176,7 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def engine_settings(self) -> EngineSettings:
         rules = tuple(Rule(override.match, override.applied_to(self.detector)) for override in self.overrides)
-        processing = ProcessingSettings(self.input, self.detector, rules, self.rates)
+        processing = ProcessingSettings(self.input, self.detector, rules, self.rates, self.verdicts)
         if self.state.format == 1:
             processing = restricted(processing)
         return EngineSettings(processing, self.output, self.state)

@@ -20,6 +20,7 @@ class TopicNames:
     repartition: str | None
     state: dict[str, str]  # by the topic that is consumed
     rates: str | None = None
+    verdicts: str | None = None
 
     @property
     def consumed(self) -> tuple[str, ...]:
@@ -54,8 +55,10 @@ def topic_names(config: Config) -> TopicNames:
         repartition=repartition,
         state={topic: (topics.state or f"{name}.state.{{topic}}").replace("{topic}", topic) for topic in consumed},
         rates=rates,
+        verdicts=(topics.verdicts or f"{name}.verdicts") if config.verdicts else None,
     )
     every = [*names.consumed, names.scores, names.alarms, names.dead_letters, *names.state.values()]
+    every += filter(None, [names.verdicts])
     for topic, uses in Counter(every).items():
         if not _LEGAL.fullmatch(topic) or topic in (".", ".."):
             raise UsageError(

@@ -9,11 +9,12 @@ from typing import Any
 from msgspec import UNSET
 
 from nougat_worker.console.charts import Picture
-from nougat_worker.console.pictures import with_companions, with_own_samples
+from nougat_worker.console.pictures import with_companions, with_limits, with_own_samples
 from nougat_worker.console.selection import Selection, feature_of, timeline
 from nougat_worker.console.watch import Watch
 from nougat_worker.errors import UsageError
 from nougat_worker.incidents.episodes import GOING_ON, Episode
+from nougat_worker.incidents.judging import is_about
 from nougat_worker.incidents.ranking import Incident
 from nougat_worker.incidents.stories import Story
 
@@ -67,6 +68,7 @@ def chart(watches: Sequence[Watch], query: Mapping[str, str]) -> Answer:
     alarmed_series = None if story else next((each.story.series for each in going_on if each.story.series), None)
     back = episode.back if episode and episode.story is story else None
     picture = watch.charts.picture(key, query.get("series", alarmed_series), story, back)
+    picture = with_limits(picture, watch.detector_for(key, picture.series).limits)
     episodes = [each for _, each in own if each.story.series == picture.series]
     latest = heapq.nlargest(
         MOST_LISTED_KEYS, episodes, key=lambda each: (each.published, each.story.first.event.sample)
@@ -92,6 +94,10 @@ def _in_detail(watch: Watch, incident: Incident, episode: Episode, picture: Pict
         "alarm": _told(watch, incident, episode) | {"features": story.first.event.features, "silence_forms": forms},
         "incident": [_told(watch, incident, each) for each in listed],
         "about_incident": _about(incident),
+        "verdicts": [
+            each.judgement for each in (watch.verdicts.standing() if watch.verdicts else ()) if is_about(each, story)
+        ],
+        "takes_verdicts": watch.takes_verdicts,
     }
 
 
@@ -155,6 +161,7 @@ def _story(pipeline: str, story: Story) -> Answer:
         "outcome": latest.outcome or None,
         "peak": latest.peak or None,
         "kind": first.kind,
+        "precedent": first.verdict or None,
         "is_of_a_slice": first.slice is not UNSET,
         "severity": first.severity,
         "summary": first.summary or None,  # the first release wrote none

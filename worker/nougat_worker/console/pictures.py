@@ -1,13 +1,14 @@
 """A chart's picture, with what its scores do not give: an alarm's own samples, and the rest of its incident."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from msgspec import UNSET
 from msgspec.structs import replace
 
 from nougat_worker.console.charts import Companion, Guide, Picture
+from nougat_worker.detection.limits import Limit
 from nougat_worker.engine.events.decoding import seconds_of
 from nougat_worker.incidents.stories import MOST_FEATURES, Story
 
@@ -29,7 +30,11 @@ def with_own_samples(picture: Picture, story: Story) -> Picture:
     guides = []
     if story.first.event.slice is not UNSET and story.series:
         columns = {story.series: columns.pop(story.series, [None] * len(samples)), **columns}
-        guides = [Guide(story.series, "expected", columns.pop("expected", []))]
+        guides = [
+            Guide(
+                story.series, "limit" if story.first.event.kind == "limit" else "expected", columns.pop("expected", [])
+            )
+        ]
     return Picture(
         progress="done",
         series=picture.series,
@@ -38,6 +43,17 @@ def with_own_samples(picture: Picture, story: Story) -> Picture:
         signals=list(columns.items()),
         guides=guides,
     )
+
+
+def with_limits(picture: Picture, limits: Mapping[str, Limit]) -> Picture:
+    guides = [
+        Guide(name, f"{severity} {side}", [edge] * len(picture.samples))
+        for name, _ in picture.signals
+        for severity, bounds in (limits[name].levels() if name in limits else ())
+        for side, edge in (("below", bounds.below), ("above", bounds.above))
+        if edge is not None
+    ]
+    return replace(picture, guides=guides)
 
 
 def with_companions(picture: Picture, key: str, others: Sequence[tuple[Story, Picture]]) -> Picture:

@@ -10,13 +10,16 @@ import msgspec
 
 from nougat_worker.config.settings import split_address
 from nougat_worker.console import answers
+from nougat_worker.console.verdicts import grant
 from nougat_worker.console.watch import Watch
-from nougat_worker.errors import UsageError
+from nougat_worker.errors import NougatError, UsageError
 from nougat_worker.serving import Handler, Server
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _QUESTIONS = {"/data/overview": answers.overview, "/data/chart": answers.chart}
+_LARGEST_BODY = 16_384
+_LOCAL_USER = "console"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
@@ -29,10 +32,17 @@ _HEADERS = {
 
 
 class ConsoleServer(Server):
-    def __init__(self, listen: str) -> None:
+    def __init__(self, listen: str, *, takes_verdicts: bool = False, user_header: str | None = None) -> None:
         """Takes the address, or raises UsageError. It answers nothing until `start`."""
         super().__init__(*split_address(listen, "--listen"), _Handler, "--listen")
         self.is_loopback = _is_loopback(str(self.server_address[0]))
+        self.takes_verdicts, self.user_header = takes_verdicts, user_header
+        if takes_verdicts and not (self.is_loopback or user_header):
+            self.server_close()
+            raise UsageError(
+                "On any address but loopback, --verdicts needs --user-header: the header in which a proxy that "
+                "authenticates users names them, such as X-Forwarded-User."
+            )
         self.watches: Sequence[Watch] = ()
         self.files = {
             f"/{path.relative_to(_STATIC).as_posix()}": (_TYPES[path.suffix], path.read_bytes())
@@ -44,6 +54,8 @@ class ConsoleServer(Server):
     def start(self, watches: Sequence[Watch]) -> None:
         """Serves from threads of its own. `close` closes the watches too."""
         self.watches = watches
+        for watch in watches:
+            watch.takes_verdicts = self.takes_verdicts
         self.begin()
 
     def close(self) -> None:
@@ -80,6 +92,37 @@ class _Handler(Handler):
             self.say(HTTPStatus.OK, "ok")
         else:
             self.say(HTTPStatus.SERVICE_UNAVAILABLE, "a reader has stopped")
+
+    def do_POST(self) -> None:
+        server, length = self.server, self.headers.get("Content-Length", "")
+        if not (length.isascii() and length.isdigit() and len(length) < 6 and int(length) <= _LARGEST_BODY):
+            self.say(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"A request may have {_LARGEST_BODY:,} bytes.")
+            return
+        body = self.rfile.read(int(length))
+        users = self.headers.get_all(server.user_header, []) if server.user_header else [_LOCAL_USER]
+        if self.path != "/data/verdict" or not server.takes_verdicts:
+            self.say(HTTPStatus.METHOD_NOT_ALLOWED, "The console is read-only. Start it with --verdicts to give them.")
+        elif not (server.accepts_host(self.headers.get("Host", "")) and self._is_from_own_page()):
+            self.say(HTTPStatus.FORBIDDEN, "Only the console's own page may give a verdict.")
+        elif len(users) != 1 or not users[0].strip():
+            self.say(HTTPStatus.FORBIDDEN, f"The proxy must name one user in {server.user_header}.")
+        else:
+            try:
+                grant(server.watches, body, users[0].strip().encode("latin-1").decode(errors="replace"))
+            except NougatError as error:
+                self.say(
+                    HTTPStatus.BAD_REQUEST if isinstance(error, UsageError) else HTTPStatus.BAD_GATEWAY, str(error)
+                )
+            else:
+                self.say(HTTPStatus.OK, "ok")
+
+    def _is_from_own_page(self) -> bool:
+        """Browsers say so over HTTPS and on loopback. Elsewhere, the page's origin must be the host that was asked."""
+        if self.headers.get_content_type() != "application/json":  # which no other site may send without leave
+            return False
+        if site := self.headers.get("Sec-Fetch-Site"):
+            return site == "same-origin"
+        return self.headers.get("Origin", "").partition("://")[2] == self.headers.get("Host")
 
     def _answer(self, path: str, query: str) -> None:
         # Another site could not read the answer, but could set the console scanning.

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 from msgspec import Struct
 
@@ -21,6 +22,7 @@ from nougat_worker.incidents.episodes import episodes_of
 from nougat_worker.incidents.ranking import Incident, incidents_of
 from nougat_worker.incidents.stories import AlarmBook
 from nougat_worker.kafka.tools.follower import Follower, Scanner, Topic, following_clients
+from nougat_worker.kafka.tools.verdict_log import VerdictLog
 
 MOST_ALARMS = 10_000
 MOST_BYTES = 32 * 2**20
@@ -72,6 +74,9 @@ class Watch:
         self.alarms = AlarmBook(MOST_ALARMS, MOST_BYTES, is_for_charts=True)
         self.keys = KeyDirectory()
         processing = config.engine_settings().processing
+        self.detector_for = processing.detector_for
+        self.verdicts = VerdictLog(config) if config.verdicts else None
+        self.takes_verdicts = False
         self._watches_unscored = any(each.bursts or each.silence for each in processing.detectors)
         states = names.state.values() if self._watches_unscored else ()
         followers = [Follower(clients, Topic(admin, each), STATE_BACKLOG, may_skip=True) for each in states]
@@ -96,6 +101,7 @@ class Watch:
                 (self.charts.work, scanner.close),
                 (self._read_silences, lambda: None),
                 *[(self._read_saved_keys, self._saved.close)] * self._watches_unscored,
+                *([(partial(self.verdicts.read, 2 * _TURN_SECONDS), self.verdicts.close)] if self.verdicts else []),
             )
         ]
         for thread in self._threads:

@@ -1,6 +1,7 @@
 """Many keys' detectors under one set of settings, advanced a batch at a time."""
 
-from collections.abc import Iterable, Sequence
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 from nougat_worker.detection import batch
 from nougat_worker.detection.alarms.arbiter import Arbiter
 from nougat_worker.detection.alarms.burst import BurstLife
+from nougat_worker.detection.alarms.clerk import Clerk
 from nougat_worker.detection.bursts.latest import hand_over
+from nougat_worker.detection.casebook import Case, Casebook, Judgement
 from nougat_worker.detection.checkpoints import format1
 from nougat_worker.detection.checkpoints.snapshot import Snapshots
 from nougat_worker.detection.checkpoints.upgrade import hand_back
@@ -103,8 +106,17 @@ class DetectorBank:
         self._install(slot, key)
         return alarm
 
-    def process(self, slots: NDArray[np.int64], values: NDArray[np.float64], times: NDArray[np.int64]) -> Scored:
-        """Takes samples in arrival order: slots (n,), finite values (n, features) and times in nanoseconds (n,)."""
+    def process(
+        self,
+        slots: NDArray[np.int64],
+        values: NDArray[np.float64],
+        times: NDArray[np.int64],
+        book_at: Callable[[int], Casebook | None] = lambda row: None,
+    ) -> Scored:
+        """Takes samples in arrival order: slots (n,), finite values (n, features) and times in nanoseconds (n,).
+
+        `book_at` gives the casebook of a row's key, if it keeps one.
+        """
         slots, times = (np.require(each, np.int64, ["C", "A", "W"]) for each in (slots, times))
         values = np.require(values, np.float64, ["C", "A", "W"])
         count = len(slots)
@@ -126,12 +138,27 @@ class DetectorBank:
             if event == NEEDS_ROOM:
                 self._make_room(int(slots[row]))
             else:
-                self._attend(int(slots[row]), event, row, scored)
+                self._attend(int(slots[row]), event, row, scored, book_at(row))
                 position += 1
         scored.alarms.sort(key=lambda alarm: alarm.row)
         scored.notices.sort(key=lambda notice: notice.row)
         scored.rulings.sort(key=lambda ruling: ruling.row)
         return scored
+
+    def judge(
+        self, slot: int, book: Casebook, verdict: Judgement, span: tuple[int, int], reads_rows: bool = True
+    ) -> tuple[list[Case], Alarm | None]:
+        """Gives the cases that get this verdict, and the end of the open alarm if it is among them and no fault."""
+        clerk, ending = Clerk(book, self._key(slot), self._plan), None
+        if cases := clerk.judge(verdict, *span, reads_rows):
+            if verdict.word != "fault" and any(case.is_open for case in cases) and (ending := self.cut_short(slot)):
+                ending = dataclasses.replace(clerk.note_alarm(ending), outcome="transient", precedent=verdict)
+            clerk.settle(cases)
+        return cases, ending
+
+    def retract(self, slot: int, book: Casebook, verdict_id: str) -> bool:
+        """Whether the key had that verdict."""
+        return Clerk(book, self._key(slot), self._plan).retract(verdict_id)
 
     def dump(self, slot: int, version: int = 2) -> bytes:
         """In that state format."""
@@ -200,8 +227,8 @@ class DetectorBank:
             raise UsageError(f"Slot {slot} is not open.")
         return key if isinstance(key, Key) else self._layouts.waiting_key_in(key)
 
-    def _arbiter(self, key: Key, row: int) -> Arbiter:
-        return Arbiter(key, self._plan, self._method, self._names, row)
+    def _arbiter(self, key: Key, row: int, clerk: Clerk | None = None) -> Arbiter:
+        return Arbiter(key, self._plan, self._method, self._names, row, clerk)
 
     def _take_slot(self) -> int:
         if self._free:
@@ -251,9 +278,11 @@ class DetectorBank:
         self._plan.bursts = self.settings.bursts
         return key
 
-    def _attend(self, slot: int, calls: int, row: int, scored: Scored) -> None:
+    def _attend(self, slot: int, calls: int, row: int, scored: Scored, book: Casebook | None) -> None:
         key = self._key(slot)
-        arbiter = self._arbiter(key, row) if isinstance(key, Key) else None
+        if clerk := None if book is None else Clerk(book, key, self._plan):
+            clerk.unlearn_faults()
+        arbiter = self._arbiter(key, row, clerk) if isinstance(key, Key) else None
         alarms, rulings = (arbiter.alarms, arbiter.rulings) if arbiter else ([], [])
         if calls & BURST_BEGINS:
             ruling, raised = BurstLife(key, self._plan, self._names, row).begin(arbiter.scene() if arbiter else None)
@@ -270,7 +299,7 @@ class DetectorBank:
             if calls & NEEDS_SHAPES:
                 key = key.moved_to(self._layouts.with_shapes(key))
                 key.shapes.since = key.blocks.count
-        scored.alarms.extend(alarms)
+        scored.alarms.extend(map(clerk.note_alarm, alarms) if clerk else alarms)
         scored.rulings.extend(rulings)
         self._install(slot, key)
 

@@ -38,10 +38,9 @@ class Detector:
             self.settings = msgspec.convert(plain, DetectorSettings)
         except (msgspec.ValidationError, RecursionError) as error:
             raise UsageError(f"Wrong detector settings: {error}") from None
-        if self.settings.silence:  # no error, so that a worker's `detector` section can be passed whole
-            warnings.warn(
-                "`silence` has no effect here: it needs other keys, so only the commands have it.", stacklevel=2
-            )
+        for setting in ("silence", "limits"):  # no error, so that a worker's `detector` section can be passed whole
+            if getattr(self.settings, setting):
+                warnings.warn(f"`{setting}` has no effect here: only the commands have it.", stacklevel=2)
         if isinstance(features, str):
             features = [features]
         self.features = tuple(f"x{i}" for i in range(features)) if isinstance(features, int) else tuple(features)

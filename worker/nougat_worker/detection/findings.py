@@ -125,6 +125,7 @@ class Silence(Finding):
     is_in_a_lull: bool  # the whole partition paused for much of the time, so the feed may be the cause
     is_first_weekend: bool  # it closes at night, and has yet to show what it does at a weekend
     have_others_slowed: bool  # while it is too new to know its own week
+    is_planned: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,3 +134,5 @@ class Rate(Finding):
 
     kind = "rate"
     is_explained: bool  # by the fault of another slice, with which it shares events
+    is_planned: bool = False
+    is_harmless: bool = False  # no worse than one that an operator has called normal

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from nougat_worker.detection.casebook import Judgement
 from nougat_worker.detection.kinds import FeatureKind as FeatureKind
 
 # A release that may raise other alarms from the same samples has another number, so that a replay can allow for it.
@@ -71,6 +72,7 @@ class Alarm:
     ends: int | None = None  # on a return to how things were: the id of the alarm that left
     wording: Wording = field(default=Wording(), repr=False)
     strength: float = 1.0  # how many times as far out as the key's usual worst, up to 100; when cleared, its highest
+    precedent: Judgement | None = field(default=None, repr=False)  # the verdict on an earlier one of its kind
     # Of a burst: the times and the values of the latest samples, up to and with this one.
     recent: tuple[NDArray[np.int64], NDArray[np.float64]] | None = field(default=None, repr=False, compare=False)
 

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct, structs
 
 from nougat_worker.detection.defaults import TRAITS
 from nougat_worker.detection.kinds import FeatureKind
+from nougat_worker.detection.limits import Limit
 from nougat_worker.detection.signals import Direction, check_signals
 from nougat_worker.units import parse_duration
 
@@ -184,6 +185,14 @@ class DetectorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             "the week, or after a duration such as `15m`. Keeps state."
         ),
     ] = False
+
+    limits: Annotated[
+        dict[str, Limit],
+        Meta(
+            description="Hard limits by feature, such as `{vbatt: {warning: {below: 7.2}, critical: {below: 6.8}, "
+            "for: 2}}` or `{mode: {critical: {is: [SAFE]}}}`. Keeps state."
+        ),
+    ] = {}
 
     def __hash__(self) -> int:
         return hash(

@@ -94,6 +94,7 @@ class Tally:
     routine: int = 0  # changes that were no alarm
     silences: int = 0  # raised; they are in no other count of alarms, and so in no false-alarm rate
     missing: int = 0  # samples skipped for a missing value
+    planned: int = 0  # samples in a planned span
     retries: int = 0  # samples that count as their actor's earlier one
     ignored_fields: int = 0  # samples with a numeric field that their key does not watch
     too_late: int = 0  # samples that came after later ones had left the buffer
@@ -101,6 +102,8 @@ class Tally:
     cleared: Counter[str] = field(default_factory=Counter)  # by outcome
     silences_cleared: Counter[str] = field(default_factory=Counter)  # by outcome
     rates: Counter[str] = field(default_factory=Counter)  # their events: raised, or by outcome
+    limits: Counter[str] = field(default_factory=Counter)  # likewise, of `detector.limits`
+    verdicts: Counter[str] = field(default_factory=Counter)  # alarms that got one, by its word
     rejected: Counter[str] = field(default_factory=Counter)  # by reason
     skipped: Counter[str] = field(default_factory=Counter)  # by reason
     odd_times: Counter[str] = field(default_factory=Counter)  # equal, late, far_future
@@ -123,11 +126,13 @@ class Tally:
     @property
     def raised(self) -> int:
         """Alarms of every kind."""
-        return self.alarms + self.silences + self.rates["raised"]
+        return self.alarms + self.silences + self.rates["raised"] + self.limits["raised"]
 
     @property
     def outcomes(self) -> Counter[str]:
-        return self.cleared + self.silences_cleared + self.rates - Counter(raised=self.rates["raised"])
+        events = self.cleared + self.silences_cleared + self.rates + self.limits
+        del events["raised"]
+        return events
 
     def add(self, other: "Tally") -> None:
         for name in self.__slots__:

@@ -17,6 +17,7 @@ from nougat_worker.engine.keys.actors import drop_retries, split_actors
 from nougat_worker.engine.keys.live import KEYS_AT_ONCE, Keys
 from nougat_worker.engine.keys.names import ALL_RATES, KeyName, Sender, StateName, split_name
 from nougat_worker.engine.keys.routing import Covered, KeyRouter
+from nougat_worker.engine.limits import end_breaches
 from nougat_worker.engine.order.buffer import DRAINED
 from nougat_worker.engine.order.clock import ClockState, EventClock
 from nougat_worker.engine.order.repartition import rekey
@@ -41,6 +42,9 @@ from nougat_worker.engine.state.records import (
     Snapshot,
     encode_name,
 )
+from nougat_worker.engine.verdicts.journal import Entry, Journal
+from nougat_worker.engine.verdicts.teaching import effects_on, on_arrival
+from nougat_worker.engine.verdicts.verdict import Verdict
 from nougat_worker.errors import NougatError
 from nougat_worker.formats.parsers import make_parser
 from nougat_worker.formats.samples import KafkaRecord, Parser
@@ -65,6 +69,7 @@ class Partition:
         processing = settings.processing
         self.silences = Silences(self.keys, processing, start.pulse) if processing.watches_silence else None
         self.changes = UnsavedChanges()
+        self.journal = Journal()
         self.settings_are_stored = False
         self.first_partitions = 0  # of its topic, when the group began
         self.explains = False  # each output lists the arbiter's rulings
@@ -75,7 +80,9 @@ class Partition:
         self._router = KeyRouter(self.keys, settings.state, self._clock.expiry)
         self._skipped_from: int | None = None
         self._has_drained = False  # and not all keys have been saved since
-        self.rates = RatesStage(settings, stage) if processing.rates.is_on or stage is Stage.RATES else None
+        self.rates = (
+            RatesStage(settings, stage, self.journal) if processing.rates.is_on or stage is Stage.RATES else None
+        )
         self._start_buffer(start.order.state if start.order else None)
 
     @cached_property
@@ -109,6 +116,30 @@ class Partition:
     def replay(self, records: Sequence[KafkaRecord], covered: Covered) -> Output:
         """Rebuilds state, skipping for each key the offsets up to the one in `covered`. Publish none of the output."""
         return self._run(records, self._without_scores, covered)
+
+    def hear(self, number: int, verdict: Verdict) -> Output:
+        """Between batches. Verdicts come in the order of their numbers, from the one after `journal.latest`."""
+        self.journal.add(entry := Entry(number, self.position, verdict))
+        output = self._apply(entry, is_replay=False)
+        output.state += [entry.record(), *self.journal.tombstones(self.floor)]
+        return output
+
+    def replay_verdicts(self, offset: int) -> None:
+        """Those that were heard before this record."""
+        for entry in self.journal.take_due(offset):
+            self.advance_to(entry.offset)
+            self._apply(entry, is_replay=True)
+
+    def _apply(self, entry: Entry, is_replay: bool) -> Output:
+        output, since = Output(), self._replay_point()
+        if self.rates and self.rates.owned and self.rates.owned.watch.hear(entry.number, entry.verdict, output):
+            self.changes.changed(ALL_RATES, since)
+        self.save_again(self.keys.names[each] for each in on_arrival(self.keys, entry, self.origin, output))
+        if self.silences:
+            self.silences.watch.tables.head["now"] = self._clock.state.elapsed
+            source = Source(*self.origin, self.position - 1)
+            entry.silences = self.silences.end_by(entry, is_replay, source, self.changes, since, output)
+        return output
 
     def refill(self, records: Sequence[KafkaRecord]) -> None:
         """Takes records from before the floor, for their samples that were still held there."""
@@ -213,6 +244,8 @@ class Partition:
         names = list(keys.entries)
         for first in range(0, len(names) if self.silences else 0, KEYS_AT_ONCE):
             yield self._end_silences(names[first : first + KEYS_AT_ONCE], settings.processing)
+        for entry in sorted(keys.breaches, key=lambda entry: split_name(keys.names[entry])):
+            yield self._end_lost_limits(entry, settings.processing)
         if settings.processing.input.keeps_series_of(self.settings.processing.input) and self._format > 1:
             # An earlier release's snapshots do not say that they serve another list of series.
             for first in range(0, len(names), KEYS_AT_ONCE):
@@ -247,7 +280,7 @@ class Partition:
         if self.rates and self._stage is Stage.RATES:
             yield self.rates.follow(settings)
         else:
-            self.rates = RatesStage(settings, self._stage) if settings.processing.rates.is_on else None
+            self.rates = RatesStage(settings, self._stage, self.journal) if settings.processing.rates.is_on else None
 
     def forget(self, names: Iterable[KeyName]) -> Output:
         """Drops live keys at an operator's wish."""
@@ -341,15 +374,17 @@ class Partition:
         for name in routed.opened:
             if name in keys.entries:
                 changes.came_back(name)
+        journal = self.journal if self.settings.processing.verdicts else None
+        effects = journal and effects_on(journal, keys, routed, samples.times)
         scored = routed if actors is None else drop_retries(keys, routed, actors, samples.times, output.tally)
         if not self.silences:
-            score_batch(keys, RoutedBatch(samples, scored, batch.sources), settings, output)
+            score_batch(keys, RoutedBatch(samples, scored, batch.sources, None, effects), settings, output)
             return
         heard = Heard(
             batch, routed.entries, np.full(len(elapsed), -1), elapsed, latest, borne_out, since, covered, changes
         )
-        listen = partial(self.silences.hear, heard, before, routed.retired, output)
-        score_batch(keys, RoutedBatch(samples, scored, batch.sources, heard.numbers), settings, output, listen)
+        listen = partial(self.silences.hear, heard, before, routed.retired, journal, output)
+        score_batch(keys, RoutedBatch(samples, scored, batch.sources, heard.numbers, effects), settings, output, listen)
         self._record_dropped_senders(self.silences, output)
 
     def _saved(self, name: StateName) -> tuple[bytes, bytes]:
@@ -374,6 +409,16 @@ class Partition:
             if silences and silences.is_lost_under(processing, entry):
                 self._end_silence(silences, entry, output)
                 output.state.append(self._saved(name))
+        return output
+
+    def _end_lost_limits(self, entry: int, processing: ProcessingSettings) -> Output:
+        output, name = Output(), self.keys.names[entry]
+        source = Source(*self.origin, self.keys.table["offset"].item(entry))
+        for event in end_breaches(
+            self.keys, entry, source, output.tally, processing.detector_for(*split_name(name)).limits
+        ):
+            output.alarms.add(*event)
+        output.state.append(self._saved(name))
         return output
 
     def _end_silence(self, silences: Silences, entry: int, output: Output) -> None:
@@ -411,12 +456,14 @@ class Partition:
         keys, output = self.keys, Output()
         for name in names:
             entry = keys.entries[name]
+            source = Source(*self.origin, keys.table["offset"].item(entry))
+            for event in end_breaches(keys, entry, source, output.tally):
+                output.alarms.add(*event)
             if (
                 (alarm := keys.close(entry))
                 and entry in keys.alarm_ids
                 and output.tally.count_alarm(alarm, self.settings.output.routine)
             ):
-                source = Source(*self.origin, keys.table["offset"].item(entry))
                 output.alarms.add(*alarm_event(keys, entry, alarm, source))
             if self.silences:
                 self._end_silence(self.silences, entry, output)

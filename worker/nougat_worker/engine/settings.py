@@ -75,6 +75,7 @@ class ProcessingSettings(Struct, frozen=True):
     detector: DetectorSettings
     rules: tuple[Rule, ...] = ()
     rates: RatesSettings = RatesSettings()
+    verdicts: bool = False
 
     def detector_for(self, key: str, series: str | None) -> DetectorSettings:
         if not self.rules:

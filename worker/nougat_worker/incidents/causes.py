@@ -3,13 +3,15 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
+from msgspec import UNSET
+
 from nougat_worker.engine.events.schema import Alarm
 from nougat_worker.incidents import tuning
 from nougat_worker.incidents.together import Cluster
 
 
 def is_of_a_slice(cluster: Cluster) -> bool:
-    return cluster[0].episode.story.first.event.kind == "rate"
+    return any(member.episode.story.first.event.kind == "rate" for member in cluster)
 
 
 def is_the_slice(key: str, cause: Alarm) -> bool:
@@ -41,7 +43,9 @@ def taken_in(causes: Sequence[Cluster], others: Sequence[Cluster]) -> tuple[list
 
 def _moved_alike(alarm: Alarm, cause: Alarm) -> bool:
     """A fall in a count explains silences, and a change in a share explains alarms that its field leads."""
-    if not cause.features or alarm.kind == "limit":
+    if alarm.kind == "limit":
+        return alarm.slice is not UNSET and alarm.series == cause.series
+    if not cause.features:
         return False
     moved = cause.features[0]
     if alarm.kind == "silence":

@@ -9,6 +9,7 @@ from msgspec import Struct
 from nougat_worker.incidents.stories import Sighting, Story
 
 State = Literal["open", "changed", "unknown", "settled", "returned", "transient", "routine"]
+HELD = ("silence", "limit")  # kinds that hold until they are over, with no event meanwhile
 GOING_ON = ("open", "changed", "unknown")
 
 
@@ -27,7 +28,7 @@ class Lifetimes(NamedTuple):
         ends = since + self.max_age
         if latest.event.state == "cleared":
             return min(ends, latest.published + self.hold)
-        if latest.event.kind == "silence" and ends > latest.published:  # no event comes until the key sends or expires
+        if latest.event.kind in HELD and ends > latest.published:
             return latest.published + max(self.longest_silence, self.max_age)
         return ends
 

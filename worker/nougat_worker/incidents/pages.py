@@ -48,6 +48,18 @@ def pages_of(
     return pages
 
 
+def with_pages_for_limits(pages: Sequence[Page], members: Sequence[Member]) -> list[Page]:
+    """A critical limit pages whatever else has, unless it comes with another page. Among many keys, the first does."""
+    stories = sorted((each.episode.story for each in members), key=lambda story: (story.first.at, story.id))
+    limits = [each for each in stories if (each.first.event.kind, each.first.event.severity) == ("limit", "critical")]
+    found, is_of_many = list(pages), len({each.key for each in stories}) > 1
+    for story in limits[:1] if is_of_many else limits:
+        if not any(0 <= story.first.at - page.due <= tuning.ONE_PAGE for page in found):
+            key = None if is_of_many else story.key
+            found.append(Page(f"{story.id}-limit", story.first.at, story.first.published, story, key))
+    return found
+
+
 def _steps(order: int, member: Member, page_above: float, now: float) -> Iterator[_Step]:
     story = member.episode.story
     first, cleared = story.first, story.cleared

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from nougat_worker.incidents import tuning
 from nougat_worker.incidents.causes import is_of_a_slice, is_the_slice, taken_in
 from nougat_worker.incidents.episodes import GOING_ON, Episode
-from nougat_worker.incidents.pages import Page, pages_of
+from nougat_worker.incidents.pages import Page, pages_of, with_pages_for_limits
 from nougat_worker.incidents.stories import Sighting
 from nougat_worker.incidents.storms import Storm, storms_of
 from nougat_worker.incidents.together import Cluster, Member, clusters_of
@@ -97,4 +97,5 @@ def _of_a_cause(cause: Cluster, explained: list[Cluster], page_above: float, now
 def _incident(name: str, members: Sequence[Member], pages: list[Page]) -> Incident:
     ranked = sorted(members, key=lambda each: -each.weight)
     strength = math.hypot(*(each.weight for each in ranked))
-    return Incident(name, strength, [each.episode for each in ranked], sorted(pages, key=lambda page: page.due))
+    pages = sorted(with_pages_for_limits(pages, members), key=lambda page: page.due)
+    return Incident(name, strength, [each.episode for each in ranked], pages)

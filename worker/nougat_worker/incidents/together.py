@@ -50,18 +50,28 @@ def clusters_of(episodes: Iterable[Episode]) -> list[Cluster]:
 
 def _clusters_of_a_key(episodes: list[Episode]) -> Iterator[Cluster]:
     cluster: Cluster = []
-    latest: dict[str | None, Episode] = {}  # of each series in the cluster
+    latest: dict[object, Episode] = {}  # of each watcher in the cluster
     past = _Past()
     for episode in sorted(episodes, key=lambda each: (each.story.first.at, each.story.first.began, each.story.id)):
-        if cluster and not _belongs(episode, cluster[0].episode, latest.get(episode.story.series)):
+        if cluster and not _belongs(episode, cluster[0].episode, latest.get(_watcher_of(episode))):
             yield cluster
             past.add(cluster)
             cluster, latest = [], {}
         if not cluster:
             past.forget_before(episode.story.first.at - tuning.MEMORY)
         cluster.append(Member(episode, past.discount(episode)))
-        latest[episode.story.series] = episode
+        latest[_watcher_of(episode)] = episode
     yield cluster
+
+
+def _watcher_of(episode: Episode) -> object:
+    """Each has one alarm open at most: a series' detector, or one of its limits."""
+    event = episode.story.first.event
+    return (
+        (event.series, event.severity, *(each.name for each in event.features))
+        if event.kind == "limit"
+        else event.series
+    )
 
 
 def _belongs(episode: Episode, opener: Episode, of_its_series: Episode | None) -> bool:
@@ -100,6 +110,9 @@ class _Past:
                 del self._peaks[series]
 
     def discount(self, episode: Episode) -> float:
+        event = episode.story.first.event
+        if event.kind == "limit" or (event.verdict and event.verdict.word == "fault"):
+            return 1.0  # an operator has said that it matters
         own = self._peaks.get(episode.story.series)
         is_repeat = own and tuning.ALIKE * own[0][0] > strength_of(episode.story.first)
         crowd = max((len(self._peaks) - bool(own)) / tuning.FEW_SERIES, 1.0)

@@ -3,12 +3,15 @@
 from nougat_worker.engine.events.schema import Alarm
 from nougat_worker.incidents.ranking import Incident
 
-_OF_MANY = {"silence": "fell silent", "burst": "had a burst"}
+_OF_MANY = {"silence": "fell silent", "burst": "had a burst", "limit": "broke a limit"}
 
 
 def sentence_of(alarm: Alarm) -> str:
     moved = alarm.features[0].name if alarm.features else "the signal"
-    return alarm.summary or f"{moved} changed"  # the first release wrote no summary
+    sentence = alarm.summary or f"{moved} changed"  # the first release wrote no summary
+    if alarm.verdict and alarm.verdict.note and alarm.state == "raised":
+        return f"{sentence} (one like it was called {alarm.verdict.word}: {alarm.verdict.note})"
+    return sentence
 
 
 def summary_of(incident: Incident) -> str:

@@ -119,6 +119,21 @@ SUMMED = (
         ("event",),
         ("raised", "lasting", "transient", "unknown"),
     ),
+    Spec(
+        "nougat_limit_events_total",
+        "Alarms of `detector.limits`: `raised`, or cleared with that outcome.",
+        lambda s: s.totals.work.limits,
+        ("event",),
+        ("raised", "transient", "unknown"),
+    ),
+    Spec(
+        "nougat_judged_alarms_total",
+        "Alarms that an operator has given a verdict.",
+        lambda s: s.totals.work.verdicts,
+        ("verdict",),
+        ("fault", "normal", "planned"),
+    ),
+    Spec("nougat_planned_total", "Samples in a planned span.", lambda s: s.totals.work.planned),
     Spec("nougat_retries_total", "Samples in which an actor tried again.", lambda s: s.totals.work.retries),
     Spec(
         "nougat_budgeted_alarms_total",
@@ -255,6 +270,7 @@ def _false_alarm_rate(statuses: Sequence[Status], default_budget: float) -> Metr
     family.add_metric(["budget"], budget)
     family.add_metric(["estimated"], sum(work.cleared["transient"] for work in works) / max(scored, 1))
     family.add_metric(["ceiling"], sum(work.alarms for work in works) / max(scored, 1))
+    family.add_metric(["verdicts"], sum(work.verdicts["normal"] for work in works) / max(scored, 1))
     return family
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from nougat_worker.config.notify import NotifySettings
 from nougat_worker.engine.events.schema import Alarm
-from nougat_worker.incidents.episodes import Episode, episodes_of
+from nougat_worker.incidents.episodes import HELD, Episode, episodes_of
 from nougat_worker.incidents.ranking import incidents_of
 from nougat_worker.incidents.stories import AlarmBook
 from nougat_worker.incidents.tuning import MEMORY, PAGE_ABOVE
@@ -64,7 +64,7 @@ class AlertBook:
             return
         published = min(published, now) if published > 0 else now
         is_needless = alarm.severity == "routine" and not alarm.ends
-        if is_needless or (alarm.kind != "silence" and published < self.began - self.memory):
+        if is_needless or (alarm.kind not in HELD and published < self.began - self.memory):
             return
         if not self._alarms.add(alarm, published):
             return

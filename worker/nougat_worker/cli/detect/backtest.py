@@ -13,6 +13,7 @@ from nougat_worker.cli.detect.plot import draw
 from nougat_worker.cli.detect.rulings import explanation
 from nougat_worker.cli.detect.summary import Summary
 from nougat_worker.cli.detect.traces import Recorder, thinned_scores, without_routine
+from nougat_worker.cli.detect.truth import against_verdicts
 from nougat_worker.cli.file_input.opening import say_roles
 from nougat_worker.cli.file_input.progress import FileProgress
 from nougat_worker.cli.file_input.rejections import Rejections
@@ -28,8 +29,10 @@ from nougat_worker.engine.partition import Partition
 from nougat_worker.engine.state.changes import UnsavedChanges
 from nougat_worker.engine.transfer.archive import replacing, write_archive
 from nougat_worker.engine.transfer.fitting import learned_by
+from nougat_worker.engine.verdicts.journal import Entry
 from nougat_worker.errors import NougatError, UsageError
 from nougat_worker.files.sources import FileBatch, FileSource
+from nougat_worker.files.verdicts import read_verdicts
 from nougat_worker.formats.parsers import make_parser
 
 _ORIGIN = Origin("file", 0)
@@ -44,17 +47,21 @@ class Files(NamedTuple):
     save_state: Path | None
 
 
-def detect_in(source: FileSource, config: Config, files: Files, explain: bool) -> None:
-    _refuse_overwriting(source, files)
+def detect_in(source: FileSource, config: Config, files: Files, explain: bool, verdict_file: Path | None) -> None:
+    _refuse_overwriting(source, files, verdict_file)
+    verdicts = read_verdicts(verdict_file, source.settings, by="") if verdict_file else []
+    if verdict_file and source.settings.time is None and not source.settings.traits.has_own_times:
+        raise UsageError("Verdicts go by the samples' times, and these have none. Set `input.time`.")
     scores, plot = files.scores, files.plot
     wanted = replace(config.output, scores_every=config.output.scores_every or 1)
     output = (
         replace(wanted, scores_every=1, routine=True) if plot else wanted if scores else replace(wanted, scores_every=0)
     )
-    config = replace(config, input=source.settings, output=output)
+    config = replace(config, input=source.settings, output=output, verdicts=config.verdicts or bool(verdict_file))
     taken: list[OrderedBatch] = []
     partition = Partition(_ORIGIN, config.engine_settings(), on_batch=taken.append)
     processing, partition.explains = partition.settings.processing, explain
+    partition.journal.load((Entry(number, -1, replace(each, given="")) for number, each in enumerate(verdicts)), 0)
     summary, excerpts = Summary(source, config), Excerpts()
     report = IncidentReport(config.incidents.page_above)
     unseen = {name for _, name in named_features(config)}
@@ -104,7 +111,7 @@ def detect_in(source: FileSource, config: Config, files: Files, explain: bool) -
         for line in ("Merge this into the settings:", *(f"  {line}" for line in advice.settings)):
             say(line)
     summary.conclude(partition)
-    for line in report.lines(incidents):
+    for line in (*report.lines(incidents), *(against_verdicts(verdicts, incidents) if verdict_file else ())):
         say(line)
 
 
@@ -128,8 +135,8 @@ def _write(file: BinaryIO, events: list[bytes]) -> None:
         file.flush()
 
 
-def _refuse_overwriting(source: FileSource, files: Files) -> None:
-    taken: dict[Path, str] = {}
+def _refuse_overwriting(source: FileSource, files: Files, verdict_file: Path | None) -> None:
+    taken = {verdict_file.resolve(): "verdicts"} if verdict_file else {}
     for option, path in zip((name.replace("_", "-") for name in files._fields), files, strict=True):
         if str(path) == "-":
             raise UsageError(f"--{option} needs a file, as standard output carries the alarms.")

@@ -24,6 +24,10 @@ def detect(
     save_state: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write what the keys have learned here, for `state import`.")
     ] = None,
+    verdicts: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Follow the verdicts in this CSV, and measure the alarms by them."),
+    ] = None,
     explain: Annotated[
         bool, typer.Option("--explain", help="Say what became of each finding, and by which rule, on standard error.")
     ] = False,
@@ -40,4 +44,4 @@ def detect(
     with open_file(file, settings, encoding, decimal) as source:
         from nougat_worker.cli.detect.backtest import Files, detect_in
 
-        detect_in(source, settings, Files(scores, incidents, plot, save_state), explain)
+        detect_in(source, settings, Files(scores, incidents, plot, save_state), explain, verdicts)

@@ -80,6 +80,8 @@ class Summary:
         tally = self._tally
         for reason, count in tally.skipped.items():
             yield f"Skipped {counted(count, 'record')} as `{reason}`."
+        if tally.planned:
+            yield f"Left out {counted(tally.planned, 'sample')} in planned spans."
         if tally.retries:
             yield f"Left out {counted(tally.retries, 'sample')} in which an actor tried again."
         if tally.missing:

@@ -3,6 +3,7 @@
 import { link, outsideLink, placeOf } from "./address.js";
 import { byId, element, fill } from "./dom.js";
 import { clearPlots, drawPlots } from "./plots.js";
+import { showVerdicts, startVerdicts } from "./verdicts.js";
 import {
   STATES, ago, badge, count, counted, moment, movement, name, number, percent, sentence, severity, span, stateOf,
   keyName, strengthOf,
@@ -12,6 +13,7 @@ export function startDetail(place) {
   document.body.classList.toggle("has-detail", place != null);
   for (const id of ["heading", "summary", "facts", "incident", "progress", "features", "history"]) fill(byId(id));
   clearPlots();
+  startVerdicts();
   if (place?.key != null) fill(byId("heading"), element("h1", name(place)));
 }
 
@@ -19,7 +21,9 @@ export function showDetailTrouble(text) {
   fill(byId("progress"), element("p.notice.bad", text));
 }
 
-export function showDetail(place, { picture, alarm, alarms, incident, about_incident: about, going_on: goingOn }, overview) {
+export function showDetail(place, answer, overview) {
+  const { picture, alarm, alarms, incident, about_incident: about, going_on: goingOn } = answer;
+  showVerdicts(alarm, answer.verdicts, answer.takes_verdicts, about?.keys > 1);
   const here = { pipeline: place.pipeline, key: alarm?.key ?? place.key, series: picture.series };
   const pipeline = overview?.pipelines.find((each) => each.name === place.pipeline);
   fill(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nougat_worker.detection.alarms import history
+from nougat_worker.detection.alarms.clerk import Clerk
 from nougat_worker.detection.alarms.following import Following
 from nougat_worker.detection.alarms.onset import split_of
 from nougat_worker.detection.alarms.reporter import Features, Outcome, Reporter
@@ -33,7 +34,10 @@ from nougat_worker.detection.state.rows import Split
 class Arbiter:
     """Of one key, at one sample: the batch's row `batch_row`. What it decides gathers in `alarms` and `rulings`."""
 
-    def __init__(self, key: Key, plan: Plan, method: Method, names: tuple[str, ...], batch_row: int) -> None:
+    def __init__(
+        self, key: Key, plan: Plan, method: Method, names: tuple[str, ...], batch_row: int, clerk: Clerk | None = None
+    ) -> None:
+        self._clerk = clerk
         self.alarms: list[Alarm] = []
         self.rulings: list[Ruling] = []
         self._key, self._plan, self._method, self._batch_row = key, plan, method, batch_row
@@ -66,7 +70,7 @@ class Arbiter:
             opened = OpenAlarm(ledger.id, ledger.raised_row, max(ledger.raised_strength, BAR))
         elif self.is_busy and not ledger.is_routine:
             opened = OpenAlarm(self._reporter.episode_id, self._key.episode.raised_row, BAR)
-        return Scene(self._key, self._plan, opened, gathered)
+        return Scene(self._key, self._plan, opened, gathered, self._clerk and self._clerk.book)
 
     def give_way(self) -> None:
         """Cuts the open alarm short, if there is one. Its fault goes on."""
@@ -106,6 +110,8 @@ class Arbiter:
                 rule.outcome,
             )
             self.rulings.append(ruling)
+            if self._clerk and rule.name != "called_normal":
+                self._clerk.note_finding(finding, rule.outcome == "joined")
             if self._plan.remembers:
                 self._remember(finding, rule, scene)
         return outcomes

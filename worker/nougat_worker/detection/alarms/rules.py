@@ -8,7 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from nougat_worker.detection.alarms.history import changes_like, has_changed_before
+from nougat_worker.detection.alarms.precedents import is_a_known_fault, is_harmless
 from nougat_worker.detection.alarms.tuning import AGREEING, CRITICAL, ONSET, SURE_ALONE, WORSE
+from nougat_worker.detection.casebook import Casebook
 from nougat_worker.detection.findings import (
     Burst,
     Change,
@@ -48,6 +50,7 @@ class Scene:
     plan: Plan
     open: OpenAlarm | None  # unless it is routine
     gathered: Sequence[FeatureFinding] = ()  # the findings that have waited together, if this is one of them
+    book: Casebook | None = None
 
 
 class Rule(NamedTuple):
@@ -199,10 +202,20 @@ def _is_repeated(change: Change, scene: Scene) -> bool:
     return changes_like(key, plan, change.feature, change.is_switch) >= plan.routine_after - 0.5
 
 
+def _was_called_normal(finding: FeatureFinding, scene: Scene) -> bool:
+    return scene.book is not None and is_harmless(scene.book, scene.key, scene.plan, finding)
+
+
+def _was_called_a_fault(finding: FeatureFinding, scene: Scene) -> bool:
+    return scene.book is not None and not scene.open and is_a_known_fault(scene.book, scene.plan, finding)
+
+
 RULES = (
     Rule("in_burst", "joined", {FeatureFinding: _is_in_a_burst}),
     Rule("way_back", "joined", {FeatureFinding: _is_the_way_back}),
     Rule("unwanted", "routine", {FeatureFinding: _is_unwanted}),
+    Rule("planned", "pending", {Silence: lambda silence, _: silence.is_planned, Rate: lambda rate, _: rate.is_planned}),
+    Rule("called_normal", "routine", {FeatureFinding: _was_called_normal, Rate: lambda rate, _: rate.is_harmless}),
     Rule("worse", "alarm", {FeatureFinding: _is_much_worse}),
     Rule(
         "same_fault",
@@ -211,6 +224,7 @@ RULES = (
     ),
     Rule("going_on", "joined", {FeatureFinding: _is_going_on}),
     Rule("gathering", "pending", {FeatureFinding: _is_fresh}),
+    Rule("called_fault", "alarm", {FeatureFinding: _was_called_a_fault}),
     Rule("lone_spike", "routine", {Pulse: _is_a_lone_spike}),
     Rule("outvoted", "routine", {FeatureFinding: _is_outvoted}),
     Rule("everyday", "routine", {Change: _is_everyday}),

@@ -9,4 +9,9 @@ SURE_ALONE = 8.0  # the strength that needs no agreement, however many features 
 # Test windows over which counts of repeats fade, so that a key which changes rarely has no routine. A switch is plainly
 # the same as one long ago, and any other change less so.
 SWITCHES_FADE, OTHERS_FADE = 1500, 500
+PAST_A_WARNING = 3.0  # the strength of passing a warning limit, which alone does not page
 PAST_A_LIMIT = 10.0  # the strength of passing a limit that an operator has set, which must be enough to page
+
+# Verdicts
+SAME_SIZE = 1.5  # findings within this factor of each other are the same again
+FENCE = 0.6  # of a fault's depth, from which a dip is that fault again

@@ -14,6 +14,7 @@ from nougat_worker.detection.findings import (
 )
 from nougat_worker.detection.memory.shapes import forget_shapes
 from nougat_worker.detection.state.key import Key, key_at
+from nougat_worker.detection.state.ledger import RELAPSE
 from nougat_worker.detection.state.memory import FIRST_ROUGH, ROUGH_SCALES, SCALES
 from nougat_worker.detection.state.plan import Plan, plan_at
 from nougat_worker.native.compiler import entry
@@ -44,6 +45,11 @@ def forget_levels(key: Key, plan: Plan, feature: int, low: float, high: float, u
     for novelties in (key.gauges.usual, key.gauges.peaks):
         novelties[0, feature] = novelties[0, feature].clip(max=usual)
     _forget_shapes(key.address, plan.address, feature)
+
+
+def forget_repeats(key: Key, feature: int) -> None:
+    """The counts that would make something routine."""
+    key.gauges.wild_count[:, feature] = key.stays.too_long[feature] = key.history.repeats[feature, RELAPSE] = 0
 
 
 def forget_roughness(key: Key, feature: int, low: float, high: float) -> None:

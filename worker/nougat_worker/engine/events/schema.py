@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
+from nougat_worker.detection.casebook import Judgement
+
 Key = Annotated[str, Meta(description="The detector's key.")]
 Series = Annotated[str, Meta(description="The feature, where a detector watches one of several.")]
 Sample = Annotated[int, Meta(ge=0, description="The sample's number among its key's accepted samples, from 0.")]
@@ -117,3 +119,10 @@ class Alarm(Struct, frozen=True, kw_only=True):
     slice: Annotated[
         dict[str, str], Meta(description="Of a rate: its field and value; empty for the whole stream.")
     ] | (UnsetType) = UNSET
+    verdict: (
+        Annotated[
+            Judgement,
+            Meta(description="The one that ends this alarm; or, when raised, that on an earlier one of its kind."),
+        ]
+        | UnsetType
+    ) = UNSET

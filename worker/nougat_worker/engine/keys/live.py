@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nougat_worker.detection.casebook import Casebook
 from nougat_worker.detection.results import Alarm
 from nougat_worker.engine.keys.groups import Group, Groups
 from nougat_worker.engine.keys.labels import Codes, codes_of
 from nougat_worker.engine.keys.names import KeyName, split_name
 from nougat_worker.engine.keys.table import RETIRED, ROW, YOUTH, KeyTable, SavedColumns, row_of, saved_cells
 from nougat_worker.engine.settings import FORMAT_VERSION, ProcessingSettings
-from nougat_worker.engine.state.records import Snapshot
+from nougat_worker.engine.state.records import Breaches, Snapshot
 from nougat_worker.errors import DamagedStateError, NougatError, UsageError
 from nougat_worker.native.tables import grown
 
@@ -29,6 +30,8 @@ class Keys:
         self.heads = np.empty((0, 2), object)  # the record key and the start of a score event, once one is due
         self.alarm_ids: dict[int, str] = {}
         self.lasting: dict[int, tuple[tuple[int, str, int], ...]] = {}  # as in a snapshot
+        self.breaches: dict[int, Breaches] = {}
+        self.books: dict[int, Casebook] = {}
         self.labels: list[Codes] = []  # by entry
         self._free: list[int] = []
         self.stored = 0  # keys that have a snapshot in the state topic
@@ -104,6 +107,8 @@ class Keys:
             labels=tuple(self.labels[entry]),
             alarm_id=self.alarm_ids.get(entry),
             lasting=self.lasting.get(entry, ()),
+            breaches=self.breaches.get(entry, {}),
+            book=self.books.get(entry),
             detector=memoryview(group.bank.dump(self.slot_of(entry), version=version)),
         )
 
@@ -122,8 +127,8 @@ class Keys:
         self.stored -= self.table["is_stored"].item(entry)
         self.names[entry] = ""
         self.heads[entry] = None
-        self.alarm_ids.pop(entry, None)
-        self.lasting.pop(entry, None)
+        for by_entry in (self.alarm_ids, self.lasting, self.breaches, self.books):
+            by_entry.pop(entry, None)
         self.labels[entry] = codes_of(())
         self._free.append(entry)
 
@@ -165,6 +170,10 @@ class Keys:
                 self.alarm_ids[entry] = snapshot.alarm_id
             if snapshot.lasting:
                 self.lasting[entry] = snapshot.lasting
+            if snapshot.breaches:
+                self.breaches[entry] = snapshot.breaches
+            if snapshot.book:
+                self.books[entry] = snapshot.book
             if snapshot.labels:
                 self.labels[entry] = codes_of(snapshot.labels)
         return faults

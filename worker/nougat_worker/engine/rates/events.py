@@ -25,9 +25,9 @@ def key_of(name: Slice) -> str:
 
 
 def event_of(
-    fault: Fault, rates: RatesSettings, row: Any, interval: int, outcome: Outcome | None = None, limit: str = ""
+    fault: Fault, rates: RatesSettings, row: Any, interval: int, outcome: Outcome | None = None
 ) -> schema.Alarm:
-    """At the end of this interval. `limit` is the sentence's end, for a limit that was passed."""
+    """At the end of this interval."""
     measure, identity = rates.measures.index(fault.measure), [fault.slice, fault.measure, fault.limit, fault.raised]
     minutes = max(fault.lasted, 1) * rates.interval / SECOND / 60
     base = max(fault.events, 1.0) if measure else minutes
@@ -49,14 +49,21 @@ def event_of(
         source=_NO_RECORD,
         kind="limit" if fault.limit else "rate",
         severity=severity_of(strength),
-        summary=_sentence(fault, measure > 0, minutes, limit),
+        summary=_sentence(fault, measure > 0, minutes, outcome),
         strength=strength,
         recent=_recent(fault, rates, row, measure, interval),
         slice={} if fault.slice == WHOLE else dict([fault.slice]),
+        verdict=fault.verdict or UNSET,
     )
 
 
-def _sentence(fault: Fault, is_share: bool, minutes: float, limit: str) -> str:
+def _sentence(fault: Fault, is_share: bool, minutes: float, outcome: Outcome | None) -> str:
+    side = "within" if outcome == "transient" else "below" if fault.is_fall else "above"
+    limit = (
+        f"{side} its {fault.limit} limit of " + (f"{100 * fault.usual:g}%" if is_share else f"{fault.expected:,.0f}")
+        if fault.limit
+        else ""
+    )
     who = "the whole stream" if fault.slice == WHOLE else " ".join(fault.slice)
     is_whole = minutes < 120 and minutes.is_integer()
     span = f"{minutes:.0f} minute{'s' * (minutes > 1)}" if is_whole else spell_duration(60 * minutes)
@@ -85,6 +92,8 @@ def _recent(fault: Fault, rates: RatesSettings, row: Any, measure: int, interval
     recent = []
     for number, (events, seen, expected) in enumerate(zip(*columns, strict=True), interval + 1 - span):
         values: dict[str, float | str] = {"count": events, "expected": round(expected, 2)}
+        if fault.limit:
+            values["expected"] = round(fault.expected / fault.lasted, 2)
         if measure:
             shares = {fault.measure: round(seen / events, 4)} if events else {}
             values = {**shares, "expected": round(fault.usual, 4), "count": events}

@@ -8,7 +8,10 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from nougat_worker.detection.casebook import Judgement
+from nougat_worker.detection.limits import Severity
 from nougat_worker.engine.rates import tuning
+from nougat_worker.engine.rates.settings import COUNT
 from nougat_worker.engine.rates.tables import RING, WHOLE, Slice, Slices
 
 Floats = NDArray[np.float64]
@@ -31,11 +34,21 @@ class Fault(Struct, omit_defaults=True):
     lasted: int = 0  # intervals
     back: float = 0.0  # evidence that it is over
     cleared: int | None = None  # it is kept for a while, since it still explains what it did to other slices
-    limit: str | None = None  # the severity, if it is a limit that was passed
+    limit: Severity | None = None  # if it is a limit that was passed
+    is_muted: bool = False  # by a verdict: it has no events, but still explains what it does to other slices
+    verdict: Judgement | None = None
 
     @property
     def is_fall(self) -> bool:
         return self.seen < self.expected
+
+    @property
+    def size(self) -> float:
+        """Its excess, as a part of the events or of those that were expected."""
+        return abs(self.seen - self.expected) / max(self.expected if self.measure == COUNT else self.events, 1.0)
+
+    def is_like(self, other: "Fault") -> bool:
+        return (self.slice, self.measure, self.is_fall) == (other.slice, other.measure, other.is_fall)
 
 
 def latest(row: Any, measure: int, interval: int, span: int, usual: float) -> tuple[Floats, Floats, Floats]:

@@ -84,6 +84,14 @@ class Rates:
         )
         kept = [name for name in after if before.get(name) == after[name]]
         old.end((each for each in old.faults if each.measure not in kept), output)
+        old.end(
+            (
+                each
+                for each in old.faults
+                if each.limit and old.rates.limits[each.measure] != new.watch.rates.limits.get(each.measure)
+            ),
+            output,
+        )
         old.keep(np.array([field in new.watch.rates.fields for field, _ in old.slices.names]), output)
         table, was = np.zeros(len(old.slices.names), row_type(len(after))), old.slices.table
         table["left_out"] = 1
@@ -94,6 +102,7 @@ class Rates:
                 table[column][:, list(after).index(name)] = was[column][:, list(before).index(name)]
         new.watch.slices.replace(old.slices.names, table)
         new.watch.faults, new.watch.closed, new.watch.resumes = old.faults, old.closed, old.resumes
+        new.watch.record = old.record
         new.frontier, new.open = self.frontier, self.open
         return new
 

@@ -11,6 +11,7 @@ from nougat_worker.engine.rates.counting import Part
 from nougat_worker.engine.rates.faults import Fault
 from nougat_worker.engine.rates.owner import Rates
 from nougat_worker.engine.rates.tables import Slice, row_type
+from nougat_worker.engine.rates.verdicts import Record
 from nougat_worker.engine.state import codec
 from nougat_worker.engine.state.records import RATES_PREFIX
 from nougat_worker.errors import DamagedStateError
@@ -26,6 +27,7 @@ class SavedRates(Struct):
     open: list[Part] = []
     order: OrderState = OrderState()
     resumes: bool = False
+    record: Record = msgspec.field(default_factory=Record)
 
 
 def dump(rates: Rates) -> bytes:
@@ -50,6 +52,7 @@ def load(rates: Rates, data: bytes) -> None:
         raise DamagedStateError("the rates do not have the shape of their format") from None
     watch.slices.replace(saved.names, table)
     watch.closed, watch.faults, watch.resumes = saved.closed, saved.faults, saved.resumes
+    watch.record = saved.record
     rates.frontier = Frontier(saved.order, waits_for_all=True)
     for part in saved.open:
         rates.open.setdefault(part.interval, {})[tuple(part.shares)] = part

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from nougat_worker.detection.limits import Levels
+from nougat_worker.engine.rates.tuning import SPANS
 from nougat_worker.formats.settings import Field
 from nougat_worker.units import SECOND, parse_duration
 
@@ -12,6 +14,14 @@ HALF_HOUR = 1800 * SECOND
 _MOST = 8  # fields, and shares
 
 Wanted = dict[Field, str | tuple[str | None, ...] | None]
+
+
+class RateLimit(Levels, frozen=True, kw_only=True):
+    """Of a share, or of `count`, the events in `within`."""
+
+    at_least: Annotated[int, Meta(ge=1, description="A share is judged only over this many events or more.")] = 20
+    within: Annotated[str, Meta(description="The latest span that is judged, up to 120 intervals.")] = "10m"
+    match: Annotated[str, Meta(description="A glob over the slices, which are named `all` and `FIELD=VALUE`.")] = "*"
 
 
 class RatesSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -30,6 +40,11 @@ class RatesSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         5000
     )
 
+    limits: Annotated[
+        dict[str, RateLimit],
+        Meta(description="Hard limits of `count` or a share, such as `{approved: {critical: {below: 0.5}}}`."),
+    ] = {}
+
     def __post_init__(self) -> None:
         if HALF_HOUR % self.interval or self.interval % SECOND:
             raise ValueError("`every` must be whole seconds that divide half an hour, such as 10s, 1m or 5m")
@@ -41,6 +56,15 @@ class RatesSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
                     f"`shares` needs names other than `{COUNT}`, each with up to {_MOST} fields and their values, such "
                     'as {approved: {response: ["00"]}}'
                 )
+        for name, limit in self.limits.items():
+            if name not in self.measures or any(bounds.among for _, bounds in limit.levels()):
+                raise ValueError(f"`limits` may give `below` and `above` for `{COUNT}` and the names in `shares`")
+            if not 1 <= self.span_of(limit) <= SPANS[-1]:
+                raise ValueError(f"`limits`: `within` must be from 1 to {SPANS[-1]} times `every`")
+
+    def span_of(self, limit: RateLimit) -> int:
+        """In intervals."""
+        return parse_duration(limit.within, "within") // self.interval
 
     @property
     def is_on(self) -> bool:

@@ -13,13 +13,15 @@ from nougat_worker.engine.rates import saving
 from nougat_worker.engine.rates.counting import Counting
 from nougat_worker.engine.rates.owner import Rates
 from nougat_worker.engine.settings import EngineSettings
+from nougat_worker.engine.verdicts.journal import Journal
 from nougat_worker.formats.samples import KafkaRecord, Samples
 
 
 class RatesStage:
-    def __init__(self, settings: EngineSettings, stage: Stage) -> None:
+    def __init__(self, settings: EngineSettings, stage: Stage, journal: Journal) -> None:
         self.owned = Rates(settings) if stage in (Stage.WHOLE, Stage.RATES) else None
-        self._settings, self._stage = settings, stage
+        self._settings, self._stage, self._journal = settings, stage, journal
+        self._show_verdicts()
         self._counting: Counting | None = None  # made at the first record, since stored settings may lack a secret
         self._recent, self._clock = RecentTimes(), EventClock(ClockState(), None)
         self._pieces = 0  # of the stored state
@@ -73,6 +75,7 @@ class RatesStage:
         assert self.owned is not None
         output = Output()
         self.owned, self._settings = self.owned.follow(settings, output), settings
+        self._show_verdicts()
         output.state = self.saved()
         return output
 
@@ -81,3 +84,7 @@ class RatesStage:
         if self.owned:
             self.owned.watch.end(self.owned.watch.faults, output)
         return output
+
+    def _show_verdicts(self) -> None:
+        if self.owned and self._settings.processing.verdicts:
+            self.owned.watch.journal = self._journal

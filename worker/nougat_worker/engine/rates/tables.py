@@ -12,7 +12,7 @@ RING, HALF_HOURS = SPANS[-1], 336
 Slice = tuple[str, str]  # a field and its value; both are empty for the whole stream
 WHOLE: Slice = ("", "")
 Table = NDArray[Any]
-BY_MEASURE = ("seen", "left_out", "learned", "spreads", "normal")
+BY_MEASURE = ("seen", "left_out", "learned", "spreads")
 
 
 def row_type(measures: int) -> np.dtype[Any]:
@@ -29,7 +29,6 @@ def row_type(measures: int) -> np.dtype[Any]:
             ("mean", "<f4"),  # events in an interval, at any time
             ("learned", "<f8", (measures, 2)),  # fading sums: of the count and what was expected; of a share and all
             ("spreads", "<f4", (measures, len(SPANS), 2)),  # fading sums: of what was seen of each, and of its weight
-            ("normal", "<f4", (measures, 2)),  # the furthest fall and rise that an operator has called harmless
         ]
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from nougat_worker.detection.alarms.rules import rule_on
@@ -16,12 +17,15 @@ from nougat_worker.detection.findings import Rate
 from nougat_worker.detection.results import Ruling
 from nougat_worker.engine.events.score_lines import format_time
 from nougat_worker.engine.output import Explained, Output
-from nougat_worker.engine.rates import evidence, tuning
+from nougat_worker.engine.rates import evidence, tuning, verdicts
 from nougat_worker.engine.rates.counting import Part
 from nougat_worker.engine.rates.events import Outcome, event_of, key_of
 from nougat_worker.engine.rates.faults import Fault, evidence_for, is_explained, latest
+from nougat_worker.engine.rates.limits import watch_limits
 from nougat_worker.engine.rates.settings import RatesSettings
 from nougat_worker.engine.rates.tables import RING, WHOLE, Slices
+from nougat_worker.engine.verdicts.journal import Journal
+from nougat_worker.engine.verdicts.verdict import Verdict
 from nougat_worker.units import SECOND
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -34,6 +38,8 @@ class Watch:
         self.slices = Slices(len(rates.measures))
         self.faults: list[Fault] = []
         self.closed: int | None = None  # the latest interval
+        self.record, self.journal = verdicts.Record(), Journal()
+        self._plans: list[Verdict] = []  # that touch the ring
         self.resumes = False  # after an import, so the time until the next event was no outage
         self._seconds = rates.interval / SECOND
         self._expiry = math.inf if expiry is None else expiry // rates.interval
@@ -47,6 +53,7 @@ class Watch:
             self.slices.table["heard"] += interval - self.closed
         self.closed, parts = interval, list(parts)
         self._open_slices(parts, output)
+        self._follow_verdicts(output)
         table, half_hour = self.slices.table, self._half_hour(interval)
         evidence.take(table, interval, self._seconds, self._counted(parts), half_hour, self._half_hour(interval - RING))
         if self.resumes:
@@ -58,6 +65,14 @@ class Watch:
         evidence.weigh(table, interval, self._seconds, half_hour, found, np.zeros((len(tuning.SPANS), 3)))
         for measure in range(found.shape[1]):
             self._judge(measure, found[:, measure], output)
+        for fault, outcome in watch_limits(self.rates, self.slices, self.faults, interval):
+            if outcome:
+                self.publish(fault, outcome, output)
+            elif fault.limit == "critical" or not verdicts.is_planned(
+                self._plans, fault, interval, self.rates.interval
+            ):
+                self.faults.append(fault)
+                self.publish(fault, None, output)
         self.faults = [each for each in self.faults if each.cleared is None or interval - each.cleared < RING]
         if not interval % RING:
             self.keep(interval - table["heard"] <= self._expiry, output)
@@ -82,13 +97,62 @@ class Watch:
                 self.publish(fault, outcome, output)
             self.faults.remove(fault)
 
-    def publish(self, fault: Fault, outcome: Outcome | None, output: Output, limit: str = "") -> None:
+    def publish(self, fault: Fault, outcome: Outcome | None, output: Output) -> None:
         assert self.closed is not None
-        row = self.slices.table[self.slices.row_of(fault.slice)]
-        event = event_of(fault, self.rates, row, self.closed, outcome, limit)
+        fault.cleared = self.closed if outcome else None
+        if fault.is_muted:
+            return
+        shown = (
+            fault
+            if outcome or not (earlier := self.record.precedent(fault))
+            else replace(fault, verdict=earlier.verdict)
+        )
+        event = event_of(shown, self.rates, self.slices.table[self.slices.row_of(fault.slice)], self.closed, outcome)
         output.alarms.add(event.key.encode(), msgspec.json.encode(event))
         output.tally.rates[outcome or "raised"] += 1
-        fault.cleared = self.closed if outcome else None
+        if outcome and not fault.limit:
+            self.record.keep(replace(fault))
+
+    def hear(self, number: int, verdict: Verdict, output: Output) -> bool:
+        """False if the rates had it before they were saved."""
+        if number <= self.record.heard:
+            return False
+        self.record.heard = number
+        if not verdict.is_removed:
+            self._teach(verdict, output)
+        for fault in (*self.faults, *self.record.cleared) if verdict.is_removed else ():
+            if fault.verdict and fault.verdict.id == verdict.id:
+                fault.verdict = None
+        return True
+
+    def _teach(self, verdict: Verdict, output: Output) -> None:
+        going_on = [each for each in self.faults if each.cleared is None and not (each.limit or each.is_muted)]
+        for fault in (*self.record.cleared, *going_on):
+            if fault.verdict != verdict.judgement and verdicts.covers(verdict, fault, self.rates.interval):
+                fault.verdict = verdict.judgement
+                output.tally.verdicts[verdict.word] += 1
+                if fault.cleared is None and verdict.word != "fault":
+                    self.publish(fault, "transient", output)
+                    fault.cleared, fault.is_muted = None, True
+
+    def _follow_verdicts(self, output: Output) -> None:
+        """Before the latest interval is taken."""
+        assert self.closed is not None
+        length, now = self.rates.interval, self.closed * self.rates.interval
+        touching = self.journal.touching(now - RING * length, now + length)
+        self._plans = [each for each in touching if each.word == "planned"]
+        verdicts.leave_out(self._plans, self.slices, self.rates, self.closed)
+        for verdict in touching:
+            if verdict.word != "planned" and now - length <= verdict.end < now:
+                self._teach(verdict, output)
+
+    def _is_still_excused(self, fault: Fault, measure: int) -> bool:
+        """Of a muted fault."""
+        assert self.closed is not None
+        lately = verdicts.lately(fault, self.slices, measure, self.closed)
+        if verdicts.is_planned(self._plans, fault, self.closed, self.rates.interval):
+            return True
+        return self.record.is_harmless(lately if lately.is_fall == fault.is_fall else fault)
 
     def _half_hour(self, interval: int) -> int:
         try:
@@ -133,6 +197,9 @@ class Watch:
         assert self.closed is not None
         number, measure = self.slices.row_of(fault.slice), self.rates.measures.index(fault.measure)
         table, interval = self.slices.table, self.closed
+        if fault.is_muted and not self._is_still_excused(fault, measure):
+            fault.cleared = interval - RING  # so that it explains nothing more, and what follows is judged afresh
+            return
         is_holiday = fault.slice == WHOLE and not measure  # no slice's count says anything of its week then
         table["left_out"][slice(None) if is_holiday else number, measure, interval % RING] = 1
         last = latest(table[number], measure, interval, 1, fault.usual)
@@ -149,7 +216,9 @@ class Watch:
             self.publish(fault, "transient", output)
         elif measure and interval - table["heard"][number] >= RING:
             self.publish(fault, "unknown", output)  # it has no events left to have a share
-        elif (interval - fault.raised) * self._seconds >= tuning.LASTING and not (measure and fault.is_fall):
+        elif (interval - fault.raised) * self._seconds >= tuning.LASTING and not (
+            (measure and fault.is_fall) or verdicts.is_planned(self._plans, fault, interval, self.rates.interval)
+        ):
             self.publish(fault, "lasting", output)
             self._take_for_usual(table[number], measure, fault)
 
@@ -176,14 +245,17 @@ class Watch:
             if found["evidence"][row] <= threshold and not self._would_explain(fault, measure, found, causes):
                 continue
             is_part = is_explained(self.slices, row, measure, found[row], self.closed, causes, found[0])
-            rule = rule_on(finding := Rate(fault.strength, is_explained=is_part))
+            is_planned = verdicts.is_planned(self._plans, fault, self.closed, self.rates.interval)
+            excuses = is_planned, self.record.is_harmless(fault)
+            rule = rule_on(finding := Rate(fault.strength, is_part, *(each and not is_part for each in excuses)))
+            fault.is_muted = rule.outcome != "alarm"
             self._note(
                 fault, Ruling(-1, self.closed, finding.kind, None, fault.strength, rule.name, rule.outcome), output
             )
-            since = fault.began if rule.outcome == "alarm" else self.closed + 1 - int(found["span"][row])
-            rows = slice(None) if rule.outcome == "alarm" and not (row or measure) else row
+            since = self.closed + 1 - int(found["span"][row]) if is_part else fault.began
+            rows = row if is_part or row or measure else slice(None)
             self.slices.table["left_out"][rows, measure, np.arange(since, self.closed + 1) % RING] = 1
-            if rule.outcome == "alarm":
+            if not is_part:
                 self.faults.append(fault)
                 self.publish(fault, None, output)
 

@@ -16,19 +16,23 @@ from nougat_worker.detection.results import Ruling
 from nougat_worker.detection.settings import DetectorSettings
 from nougat_worker.engine.events.schema import Alarm, Source
 from nougat_worker.engine.keys.live import Keys
-from nougat_worker.engine.keys.names import Sender
+from nougat_worker.engine.keys.names import KeyName, Sender
 from nougat_worker.engine.keys.routing import Retirement
 from nougat_worker.engine.output import Explained, Output, Placed, Tally
 from nougat_worker.engine.settings import ProcessingSettings
 from nougat_worker.engine.silence import events, listening
 from nougat_worker.engine.silence.owners import Detectors, Heard, Owners, Senders
-from nougat_worker.engine.silence.rows import UNSET, Pulse, SavedSilence
+from nougat_worker.engine.silence.rows import NEVER, UNSET, Pulse, SavedSilence
 from nougat_worker.engine.silence.watch import Watch
+from nougat_worker.engine.state.changes import ReplayPoint, UnsavedChanges
 from nougat_worker.engine.state.records import Drop, SenderSnapshot
+from nougat_worker.engine.verdicts.journal import Entry, Journal
+from nougat_worker.engine.verdicts.verdict import Verdict
 
 Column = NDArray[np.int64]
 _NO_STAMPS = np.empty(0, np.int64)
 _EXCUSES = ("lull", "first_weekend", "others_slowed")  # the rules that put a silence off, as `excuses_of` gives them
+_MILLISECOND = 1_000_000
 
 
 class Silences:
@@ -36,13 +40,16 @@ class Silences:
         self.watch = Watch(processing.input.zone(), pulse or Pulse())
         self.dropped: list[tuple[Sender, Drop]] = []  # for the caller to record and remove
         self._processing = processing
+        self._journal: Journal | None = None
         self._senders = Senders(keys) if processing.input.separately else None
         self._owners: Owners = Detectors(keys) if self._senders is None else self._senders
 
-    def hear(self, heard: Heard, before: int, retired: Sequence[Retirement], output: Output) -> list[Placed]:
+    def hear(
+        self, heard: Heard, before: int, retired: Sequence[Retirement], journal: Journal | None, output: Output
+    ) -> list[Placed]:
         """`before` is the clock before the batch. Call it before the retired entries are released."""
         batch, tally, placed, start = heard.batch, output.tally, [], 0
-        self.watch.tables.head["now"] = before
+        self.watch.tables.head["now"], self._journal = before, journal
         slots, numbers = np.full((2, len(heard.entries)), -1)
         for entry, row, cause in [*retired, (-1, len(slots) - 1, "")]:
             stop = row if cause == "widened" else row + 1
@@ -139,6 +146,7 @@ class Silences:
     def _falls_silent(self, slot: int, output: Output) -> bool:
         """Of an overdue key. If not, the arbiter has given it more time."""
         dues = dict(zip(_EXCUSES, listening.excuses_of(self.watch.tables, slot), strict=True))
+        dues["planned"] = self._due_after_plans(slot)
         finding = Silence(events.strength_of(self.watch, slot), *(due >= 0 for due in dues.values()))
         rule, sample = rule_on(finding), self.watch.tables.rows["sample"].item(slot)
         ruling = Ruling(-1, sample, finding.kind, None, finding.strength, rule.name, rule.outcome)
@@ -149,6 +157,54 @@ class Silences:
             )
         listening.put_off(self.watch.tables, slot, dues.get(rule.name, -1), rule.name == "lull")
         return rule.outcome == "alarm"
+
+    def _span_of(self, slot: int) -> tuple[int, int]:
+        """From the key's last sample until it fell due, in nanoseconds of its own time."""
+        heard, time, due = (self.watch.tables.rows[name].item(slot) for name in ("heard", "heard_time", "due"))
+        return time * _MILLISECOND, (time + due - heard) * _MILLISECOND
+
+    def _due_after(self, slot: int, verdict: Verdict) -> int:
+        """It gets as long after the span as it had after its last sample, but no longer than the span itself."""
+        last, due = self._span_of(slot)
+        wait = min(due - last, verdict.end - verdict.start)
+        return int(self.watch.tables.rows["due"].item(slot) + (verdict.end + wait - due) // _MILLISECOND + 1)
+
+    def _due_after_plans(self, slot: int) -> int:
+        """-1 unless it fell due in a planned span."""
+        due, name = self._span_of(slot)[1], self._name_of(slot)
+        plans = self._journal.touching(due, due) if self._journal else ()
+        return max(
+            (self._due_after(slot, each) for each in plans if each.word == "planned" and each.covers(name)), default=-1
+        )
+
+    def _name_of(self, slot: int) -> KeyName:
+        return self._owners.key_of(slot) if self._senders is None else (self._owners.key_of(slot), "")
+
+    def end_by(
+        self, heard: Entry, is_replay: bool, source: Source, changes: UnsavedChanges, since: ReplayPoint, output: Output
+    ) -> list[str]:
+        """Ends the silences in a verdict's span, and gives their ids. A replay ends the same as before."""
+        verdict, watch, ended = heard.verdict, self.watch, []
+        for slot in sorted(watch.alarms, key=self._owners.key_of):
+            last, due = self._span_of(slot)
+            is_meant = (
+                verdict.word != "fault" and not verdict.is_removed and verdict.start <= due and last <= verdict.end
+            )
+            if (
+                watch.alarms[slot][0] in heard.silences
+                if is_replay
+                else is_meant and verdict.covers(self._name_of(slot))
+            ):
+                event = events.cleared(watch, slot, self._owners.key_of(slot), source, None)
+                event = msgspec.structs.replace(event, outcome="transient", verdict=verdict.judgement)
+                output.alarms.add(*_published(event, output.tally))
+                output.tally.verdicts[verdict.word] += 1
+                ended.append(event.id)
+                listening.put_off(
+                    watch.tables, slot, self._due_after(slot, verdict) if verdict.word == "planned" else NEVER, False
+                )
+                self._owners.mark_unsaved(slot, changes, since)
+        return ended
 
     def _set_rule(self, slot: int) -> None:
         self.watch.set_rule(slot, _settings_of(self._processing, self._owners.key_of(slot)))

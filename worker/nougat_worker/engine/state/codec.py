@@ -15,7 +15,7 @@ from nougat_worker.errors import DamagedStateError, StateError
 _SOUND_CRC = 0x2144DF1C  # of any bytes that end with the CRC-32 of the rest
 
 _LATER_INPUT_SETTINGS = ("actor",)
-_LATER_DETECTOR_SETTINGS = ("spikes",)
+_LATER_DETECTOR_SETTINGS = ("spikes", "limits")
 
 _Stored = TypeVar("_Stored")
 
@@ -50,6 +50,8 @@ def _encode_settings(settings: ProcessingSettings) -> bytes:
                 del detector[name]
     if not settings.rates.is_on:
         del plain["rates"]
+    if not settings.verdicts:
+        del plain["verdicts"]
     for name in _LATER_INPUT_SETTINGS:
         if not plain["input"][name]:
             del plain["input"][name]

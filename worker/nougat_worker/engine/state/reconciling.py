@@ -133,7 +133,7 @@ def _name_of(event: Alarm) -> KeyName:
 
 
 def _file(events: Iterable[Alarm], by_name: dict[KeyName, list[Alarm]]) -> None:
-    """Silences follow the same rules in every release."""
+    """Silences and limits follow the same rules in every release."""
     for event in events:
-        if event.kind != "silence":
+        if event.kind not in ("silence", "limit"):
             by_name[_name_of(event)].append(event)

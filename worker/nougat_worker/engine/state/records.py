@@ -8,6 +8,8 @@ from collections.abc import Iterable
 import msgspec
 from msgspec import Struct
 
+from nougat_worker.detection.casebook import Casebook
+from nougat_worker.detection.limits import Severity
 from nougat_worker.engine.keys.names import KeyName, Sender, StateName, split_name
 from nougat_worker.engine.keys.table import SavedColumns
 from nougat_worker.engine.order.clock import ClockState
@@ -20,8 +22,27 @@ PROGRESS_KEY = b"#progress"
 SETTINGS_KEY = b"#settings"
 SENDER_PREFIX = b"#silence"
 RATES_PREFIX = b"#rates"
+VERDICT_PREFIX = b"#verdict"
 
 _NAME = msgspec.json.Decoder(tuple[str, ...])
+
+
+class Breach(Struct, omit_defaults=True):
+    """A feature that is outside one of its limits, or has yet to be well inside it again."""
+
+    sample: int  # at which it left
+    time: int
+    last: float | str
+    told: bytes | None = None  # the event that raised its alarm
+    count: int = 0  # samples since
+    steps: float = 0.0  # the sum of those between them, but for the largest
+    largest_step: float = 0.0
+    outside: int = 0  # samples in a row
+    inside: int = 0
+    clear: int = 0
+
+
+Breaches = dict[tuple[str, Severity], Breach]  # by feature
 
 
 class Snapshot(SavedColumns, kw_only=True, tag=0):
@@ -35,6 +56,8 @@ class Snapshot(SavedColumns, kw_only=True, tag=0):
     alarm_id: str | None = None
     lasting: tuple[tuple[int, str, int], ...] = ()  # of each alarm that a return may yet end: sample, id, time
     silence: SavedSilence | None = None
+    breaches: Breaches = {}
+    book: Casebook | None = None
     detector: memoryview
 
 
@@ -85,7 +108,7 @@ def detector_records(records: Iterable[bytes]) -> list[bytes]:
     return [
         key
         for key in records
-        if key not in (PROGRESS_KEY, SETTINGS_KEY) and not key.startswith((SENDER_PREFIX, RATES_PREFIX))
+        if key not in (PROGRESS_KEY, SETTINGS_KEY) and not key.startswith((SENDER_PREFIX, RATES_PREFIX, VERDICT_PREFIX))
     ]
 
 

@@ -25,12 +25,14 @@ from nougat_worker.engine.state.records import (
     PROGRESS_KEY,
     RATES_PREFIX,
     SETTINGS_KEY,
+    VERDICT_PREFIX,
     Drop,
     Progress,
     SenderSnapshot,
     Snapshot,
     decode_state_name,
 )
+from nougat_worker.engine.verdicts.journal import decode_entry
 from nougat_worker.errors import DamagedStateError, NougatError, StateError
 from nougat_worker.formats.samples import KafkaRecord
 
@@ -189,6 +191,7 @@ class Recovery:
                 self.partition.rates.load(pieces)
             except DamagedStateError as error:
                 self._damage[str(error)] += 1
+        self._load_verdicts()
         for records in self._records.drain(KEYS_AT_ONCE):
             drops += self._open(records)
             yield
@@ -204,10 +207,15 @@ class Recovery:
         if held := [record for record in records if record.offset() in self._refill]:
             self.partition.refill(held)
             self._refill = range(held[-1].offset() + 1, self._refill.stop)
-        if wanted := [record for record in records if self.partition.position <= record.offset() < self.replay_end]:
-            self._note_replayed(self.partition.replay(wanted, self._covered))
+        partition = self.partition
+        while wanted := [record for record in records if partition.position <= record.offset() < self.replay_end]:
+            partition.replay_verdicts(wanted[0].offset())
+            if (stop := partition.journal.next_offset) is not None:
+                wanted = [record for record in wanted if record.offset() < stop]
+            self._note_replayed(partition.replay(wanted, self._covered))
 
     def finish(self) -> Partition:
+        self.partition.replay_verdicts(self.replay_end)
         self.partition.advance_to(self.replay_end)
         if self._has_drained:
             self._note_replayed(self.partition.drain(self._covered))
@@ -242,6 +250,17 @@ class Recovery:
         is_irregular = bool(self.irregularities) or self._resume_at > self.replay_end or self._has_drained
         is_irregular |= self.reconciliation is not None
         return self._is_new or self.changes_settings or is_irregular or self._must_rewrite or bool(self._outdated)
+
+    def _load_verdicts(self) -> None:
+        entries = []
+        for key in [key for key in self._records if key.startswith(VERDICT_PREFIX)]:
+            try:
+                entry = decode_entry(self._records.pop(key))
+            except DamagedStateError as error:
+                self._damage[str(error)] += 1
+            else:
+                entries.append(msgspec.structs.replace(entry, offset=min(entry.offset, self.replay_end)))
+        self.partition.journal.load(entries, self.partition.position)
 
     def _note_replayed(self, output: Output) -> None:
         if self.reconciliation:

@@ -95,7 +95,13 @@ def without_alarms(snapshot: Snapshot | SenderSnapshot) -> Snapshot | SenderSnap
     """Nobody has heard of them where it is going. A key that was silent is watched again once it sends."""
     if snapshot.silence and snapshot.silence.alarm:
         snapshot = replace(snapshot, silence=replace(snapshot.silence, alarm=None, due=NEVER))
-    return snapshot if isinstance(snapshot, SenderSnapshot) else replace(snapshot, alarm_id=None, lasting=())
+    return (
+        snapshot
+        if isinstance(snapshot, SenderSnapshot)
+        else replace(
+            snapshot, alarm_id=None, lasting=(), breaches={}, book=snapshot.book and replace(snapshot.book, heard=-1)
+        )
+    )
 
 
 def placed(snapshot: Snapshot | SenderSnapshot, here: Progress, was: Progress | None) -> Snapshot | SenderSnapshot:
@@ -120,7 +126,10 @@ def endings(
     origin: Origin, settings: EngineSettings, progress: Progress, name: StateName, snapshot: Snapshot | SenderSnapshot
 ) -> Output:
     """The events that clear the open alarms of a key that is replaced."""
-    if not ((snapshot.silence and snapshot.silence.alarm) or (isinstance(snapshot, Snapshot) and snapshot.alarm_id)):
+    if not (
+        (snapshot.silence and snapshot.silence.alarm)
+        or (isinstance(snapshot, Snapshot) and (snapshot.alarm_id or snapshot.breaches))
+    ):
         return Output()
     scratch = Partition(origin, settings, ReplayPoint(progress.committed, progress.clock))
     if isinstance(snapshot, Snapshot) and not isinstance(name, Sender):
@@ -147,6 +156,7 @@ def fitted_rates(learned: LearnedRates, settings: EngineSettings) -> bytes:
         raise UsageError(f"The file cannot be used: {error}.") from None
     rates, watch = Rates(settings), was.follow(settings, Output()).watch
     rates.watch.slices, rates.watch.closed, rates.watch.resumes = watch.slices, watch.closed, True
+    rates.watch.record.cleared = [each for each in watch.record.cleared if each.verdict]
     return saving.dump(rates)
 
 

@@ -31,6 +31,7 @@ STATE_SETTINGS = {
     "delete.retention.ms": str(6 * 3_600_000),
     RECORD_LIMIT: str(LARGEST_RECORD),
 }
+VERDICT_SETTINGS = {"cleanup.policy": "compact"}  # each record has a key of its own, so all are kept
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +85,8 @@ def survey_topics(admin: AdminClient, config: Config, names: TopicNames) -> Surv
     for topic in names.internal:
         if want(topic, 1 if topic == names.rates else rekeyed, roomy) and _is_compacted(admin, topic):
             raise ClusterError(f"The topic {topic} is compacted. Set its `cleanup.policy` to `delete`.")
+    if names.verdicts:
+        want(names.verdicts, 1, VERDICT_SETTINGS)
     for topic in (names.scores, names.alarms):
         want(topic, width, plain)
     if want(names.dead_letters, width, roomy) and _is_compacted(admin, names.dead_letters):

@@ -14,6 +14,7 @@ from nougat_worker.kafka.client.lookups import Lookups
 from nougat_worker.kafka.client.reader import Chunk, Reader
 from nougat_worker.kafka.commit.outbox import Outbox
 from nougat_worker.kafka.commit.transactions import CommitResult
+from nougat_worker.kafka.group.hearing import Hearing
 from nougat_worker.kafka.group.intake import Intake
 from nougat_worker.kafka.group.ordering import Ordering
 from nougat_worker.kafka.group.tasks import Phase, Task
@@ -52,6 +53,7 @@ class Assignment:
         if self._engine_settings.sends_marks or self._engine_settings.processing.rates.is_on:
             notes, reorder = OffsetNotes(clients, lookups), clients.config.input.reorder_span()
             self.ordering = Ordering(lookups, notes, self.intake, names, partition_counts, reorder)
+        self._hearing = Hearing(clients.config) if names.verdicts else None
         self._outbox = outbox
         self._membership = membership
         self._leaving: set[Origin] = set()
@@ -123,6 +125,8 @@ class Assignment:
             time.sleep(_RETRY_SECONDS)
         elif outbox.waiting and self.intake.worked - self._worked > outbox.share * _LONGEST_WORK_AHEAD:
             outbox.wait(_RETRY_SECONDS)
+        elif self._hearing and self._hear_verdicts(self._hearing):
+            outbox.wait(_HURRIED_SECONDS)
         elif self._adopt_settings() or self.restorer:
             self.intake.feed(now)
         elif hurried:
@@ -144,6 +148,8 @@ class Assignment:
     def close(self) -> None:
         self.restorer.close()
         self.intake.close()
+        if self._hearing:
+            self._hearing.close()
         if self.ordering:
             self.ordering.close()
 
@@ -170,6 +176,16 @@ class Assignment:
                 self._outbox.send(origin, task.adopt(self._engine_settings, time.monotonic() + _ADOPTION_SECONDS))
                 return True
         return False
+
+    def _hear_verdicts(self, hearing: Hearing) -> bool:
+        """Whether there were any. No batch is processed until all have been heard."""
+        has_heard = False
+        for origin, task in self.tasks.items():
+            if task.phase is Phase.LIVE:
+                for number, verdict in hearing.after(task.partition.journal.latest):
+                    self._outbox.send(origin, task.partition.hear(number, verdict))
+                    has_heard = True
+        return has_heard
 
     def _start_reading(self, origin: Origin) -> None:
         partition = self.tasks[origin].partition

@@ -17,7 +17,7 @@ _PATIENCE_SECONDS = 60.0
 class Publisher:
     """Keeps the records' order within each partition. Every call raises ClusterError once a record has failed."""
 
-    def __init__(self, config: Config, topic: str) -> None:
+    def __init__(self, config: Config, topic: str, partition: int = -1) -> None:
         clients = Clients(config)
         admin = clients.connect()
         if describe(admin, topic) is None:
@@ -25,7 +25,7 @@ class Publisher:
                 raise ClusterError(f"The topic {topic} does not exist. Create it, or set `topics.manage: true`.")
             create_input_topic(admin, config, topic)
         self.sent = 0
-        self._topic = topic
+        self._topic, self._partition = topic, partition
         self._failure: KafkaError | None = None
         batch = batch_bytes(config, record_limits(admin, config, [topic]).get(topic))
         self._producer = clients.producer(None, on_delivery=self._on_delivery, **{"batch.size": batch})
@@ -53,7 +53,7 @@ class Publisher:
 
     def _queued(self, key: bytes, value: bytes) -> bool:
         try:
-            self._producer.produce(self._topic, value, key)
+            self._producer.produce(self._topic, value, key, self._partition)
         except BufferError:
             return False
         except KafkaException as exception:

@@ -13,6 +13,7 @@ from nougat_worker.engine.state.records import (
     PROGRESS_KEY,
     RATES_PREFIX,
     SETTINGS_KEY,
+    VERDICT_PREFIX,
     Drop,
     Progress,
     SenderSnapshot,
@@ -81,7 +82,7 @@ class Shelf:
     def names(self, origin: Origin) -> Iterator[tuple[bytes, StateName]]:
         for key in self._places.get(origin, ()):
             try:
-                if key not in (PROGRESS_KEY, SETTINGS_KEY) and not key.startswith(RATES_PREFIX):
+                if key not in (PROGRESS_KEY, SETTINGS_KEY) and not key.startswith((RATES_PREFIX, VERDICT_PREFIX)):
                     yield key, decode_state_name(key)
             except DamagedStateError as error:
                 log.warning("A record of the state of %s is left out: %s.", origin, error)

@@ -23,6 +23,7 @@ from nougat_worker.engine.state.records import (
     encode_name,
 )
 from nougat_worker.engine.transfer.fitting import endings, placed
+from nougat_worker.engine.verdicts.journal import Journal
 from nougat_worker.errors import DamagedStateError
 from nougat_worker.kafka.tools.one_transaction import Write
 from nougat_worker.kafka.tools.shelf import Shelf
@@ -52,7 +53,7 @@ class StateChange:
 
     def put_rates(self, dump: bytes, origin: Origin) -> None:
         """In the place of those that are there, whose alarms end."""
-        replaced, records = RatesStage(self._settings, Stage.RATES), self._shelf.rates(origin)
+        replaced, records = RatesStage(self._settings, Stage.RATES, Journal()), self._shelf.rates(origin)
         with contextlib.suppress(DamagedStateError):
             replaced.load(records)
         self._publish(replaced.forget().alarms)

@@ -42,8 +42,10 @@ def decode(body: memoryview) -> ProcessingSettings:
 
 def restricted(settings: ProcessingSettings) -> ProcessingSettings:
     """With every later setting off. Raises UsageError for one that was turned on."""
-    if settings.rates.is_on:
-        raise UsageError("`rates` needs `state.format: 2`. Leave it out until every worker is upgraded.")
+    if settings.rates.is_on or settings.verdicts:
+        raise UsageError(
+            f"`{'verdicts' if settings.verdicts else 'rates'}` needs `state.format: 2`. Leave it out until every worker is upgraded."
+        )
     return ProcessingSettings(
         _switched_off("input", settings.input),
         _switched_off("detector", settings.detector),
