@@ -18,6 +18,7 @@ from benchmarks.detection import (
     sentences,
     synthetic,
     telemetry,
+    verdicts,
     volumes,
 )
 
@@ -25,6 +26,7 @@ PUBLIC = {
     "real": real.FILES,
     "trade": real.FILES,
     "labelled": labelled.FILES,
+    "verdicts": labelled.FILES,
     "rules": (*real.FILES, *labelled.FILES),
     "sentences": (*real.FILES, *labelled.FILES, "lightsail/beacons.csv.gz"),
     "spacecraft": levels.FILES,
@@ -68,6 +70,7 @@ def main() -> None:
         "real": lambda: real.measure(args.data, args.without_memory),
         "trade": lambda: real.trade(args.data),
         "labelled": lambda: labelled.measure(args.data),
+        "verdicts": lambda: verdicts.measure(args.data),
         "rules": lambda: rules.measure(args.data),
         "sentences": lambda: sentences.measure(args.data),
         "spacecraft": lambda: levels.measure(args.data, args.seed),

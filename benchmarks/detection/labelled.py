@@ -4,14 +4,14 @@ An event is found by an alarm in it or up to 64 samples after it. Events, or ala
 count once, and the first part of each series is only history.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.detection.running import calls, print_table
-from nougat_worker import detect
+from nougat_worker import Alarm, detect
 
 NEAR = 64
 SETTINGS = {"ucr": {}, "smd": {}, "kpi": {"spikes": True}, "wsd": {"spikes": True}}  # most of the latter's are brief
@@ -48,11 +48,15 @@ def events(ranges: list[tuple[int, int]]) -> list[list[int]]:
     return merged
 
 
-def figures(series: Iterable[Series], **settings: Any) -> Figures:
+def alone(series: Series, **settings: Any) -> list[Alarm]:
+    return calls(detect(series.values, **settings))
+
+
+def figures(series: Iterable[Series], run: Callable[..., Iterable[Alarm]] = alone, **settings: Any) -> Figures:
     found, count, judged = 0, 0, []
-    for values, ranges, start in series:
-        alarms = []
-        for alarm in calls(detect(values, **settings)):
+    for one in series:
+        (_, ranges, start), alarms = one, []
+        for alarm in run(one, **settings):
             if not alarms or alarm.sample >= alarms[-1].sample + NEAR:
                 alarms.append(alarm)
         spans = [(first, last + NEAR) for first, last in events(ranges)]

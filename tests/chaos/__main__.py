@@ -44,7 +44,8 @@ def configure(pipeline, protocol, repartition):
     pipeline.configure(
         kafka={"group.protocol": protocol},
         input={"key": "k", "time": "t", "repartition": repartition},
-        detector={"window": 16},
+        detector={"window": 16, "limits": {"y": {"warning": {"above": 3.3}, "critical": {"below": -3.8}}}},
+        verdicts=not repartition,  # the oracle sorts repartitioned input, where no offset says when one was heard
         rates=oracle.RATES if repartition else {},  # they need input whose partitions keep in step
         checkpoint={"every": "5s"},
         state={"max_keys": 50},  # about as many as a partition has, so that some evict all the time
@@ -73,15 +74,20 @@ def run(arguments, kind):
         pipeline.configure(kafka={"bootstrap.servers": relays.relayed if round_trip else relays.servers})
         command = faulty.command(arguments.fault) if arguments.fault else COMMAND
         storm = Storm(relays.cluster, pipeline.create_topic(partitions=8), arguments.seed, command)
+        operator = None if repartition else oracle.Operator(pipeline, traffic, arguments.seed)
         with Load(pipeline, traffic, RECORDS_A_SECOND, limit=0, in_step=repartition) as load:
             for number in range(1, arguments.faults + 1):
                 load.limit = (number + 2 * FAULTS_IN_A_ROW) * share
                 if number % FAULTS_IN_A_ROW == 0:
                     storm.wait_until_committed(number * share)
+                if operator:
+                    operator.judge()
                 fault = storm.strike()
                 elapsed = time.monotonic() - began
                 print(f"{elapsed:6.0f} s  {storm.committed:>9,} committed  fault {number}: {fault}", flush=True)
             storm.calm()
+        if operator:
+            operator.finish()
         pipeline.catch_up(600)
         for worker in storm.workers:
             worker.stop()

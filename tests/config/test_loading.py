@@ -172,3 +172,16 @@ def test_a_value_that_yaml_took_for_a_name_is_not_quoted(load, text):
 def test_a_setting_may_be_a_table_by_feature(load, text, assignments):
     detector = load(text, *assignments).engine_settings().processing.detector_for("k", None)
     assert (detector.angles, detector.min_change) == ({"imu.Yaw": 360}, {"vbatt": 0.2, "load": "10%"})
+
+
+def test_limits_and_shares_are_read_with_dotted_names_and_codes_as_text():
+    given = ["detector.limits.power.v.critical.below=6.8", "detector.limits.code={warning: {is: [05, ON]}, for: 2}"]
+    given += ["rates.shares.approved.result.code=00", "rates.limits.approved={critical: {below: 0.5}, within: 5m}"]
+    config = load_config(None, given)
+    limits = config.detector.limits
+    assert (limits["power.v"].critical.below, limits["code"].warning.among, limits["code"].in_a_row) == (
+        6.8,
+        ("05", "ON"),
+        2,
+    )
+    assert config.rates.conditions() == [{"result.code": ("00",)}] and config.rates.limits["approved"].within == "5m"

@@ -101,9 +101,9 @@ class Page:
         return wait_until(finished, "the chart")
 
 
-def start_console(pipeline, **sections):
+def start_console(pipeline, *flags, **sections):
     """The command, as a process that ends with the pipeline."""
-    command = [*COMMAND, "console", "-c", pipeline.config_file(**sections), "--listen", "127.0.0.1:0"]
+    command = [*COMMAND, "console", "-c", pipeline.config_file(**sections), "--listen", "127.0.0.1:0", *flags]
     process = WorkerProcess(command, pipeline.folder / f"console-{len(pipeline.workers)}.log")
     pipeline.workers.append(process)
     return process, Page(process.wait_for_log(r"console on (http://[\d.:]+/)")[1], pipeline.name)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from nougat_worker.engine.order import buffer
 from nougat_worker.engine.order.stages import Stage
@@ -17,6 +18,7 @@ from nougat_worker.engine.state.records import (
     SETTINGS_KEY,
 )
 from nougat_worker.engine.state.recovery import Recovery
+from nougat_worker.engine.verdicts.verdict import new_verdict
 from nougat_worker.formats.samples import PlainRecord
 from tests.support.oracle import as_released
 from tests.support.simulated_group import SimulatedGroup
@@ -87,8 +89,9 @@ def rekeyed(records, engine):
     return [PlainRecord(offset, as_released(value)) for offset, value in enumerate(parcels.values)]
 
 
-def disturbed(records, engine, plan, stage=Stage.INPUT):
+def disturbed(records, engine, plan, stage=Stage.INPUT, verdicts=()):
     log = SimulatedLog(records, engine, stage)
+    log.verdicts = verdicts
     for name, *arguments in plan:
         getattr(log, name)(*arguments)
     return log.work().commit()
@@ -109,6 +112,42 @@ def test_any_mix_of_batches_checkpoints_aborts_and_crashes_meets_the_oracle(
     records, engine = rough_stream(seed), settings_for(method, shape, limits, *watchers)
     oracle = disturbed(records, engine, [])
     log = disturbed(records, engine, plan)
+    assert log.published == oracle.published
+    assert log.checkpoint().commit().state == oracle.checkpoint().commit().state
+
+
+verdicts = st.lists(
+    st.tuples(
+        st.integers(0, 899),  # where it arrives
+        st.sampled_from(["fault", "normal", "planned", None]),
+        st.sampled_from(["*", "k0", "k[12]*"]),
+        st.integers(-300, 100),  # where its span begins, from there
+        st.integers(0, 300),
+    ),
+    min_size=2,
+    max_size=12,
+)
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 10**6),
+    shape=st.sampled_from(sorted(INPUTS)),
+    limits=st.sampled_from(LIMITS[:4]),
+    watchers=st.tuples(st.sampled_from(SILENCES), st.booleans()),
+    given_verdicts=verdicts,
+    plan=steps,
+)
+def test_limits_and_verdicts_meet_the_oracle_too(seed, shape, limits, watchers, given_verdicts, plan):
+    hard = {"y": {"warning": {"above": 1.5}, "critical": {"above": 2.2}}, "c": {"critical": {"is": ["c"]}, "for": 2}}
+    detector = {"window": 8, "false_alarm_every": 200, "silence": watchers[0], "bursts": watchers[1], "limits": hard}
+    engine, heard = engine_settings(input=INPUTS[shape], detector=detector, state=limits, verdicts=True), []
+    for offset, word, match, after, length in sorted(given_verdicts, key=lambda each: each[0]):
+        start = 1_772_366_400 + offset + after
+        verdict = new_verdict(word or "fault", [match], (start * 10**9, (start + length) * 10**9), "", "")
+        heard.append((offset, replace(heard[-1][1], is_removed=True) if heard and not word else verdict))
+    records = rough_stream(seed)
+    oracle, log = (disturbed(records, engine, each, verdicts=heard) for each in ([], plan))
     assert log.published == oracle.published
     assert log.checkpoint().commit().state == oracle.checkpoint().commit().state
 

@@ -5,6 +5,8 @@ Under `input.repartition` that run has the input sorted by time, and owes nothin
 
 import hashlib
 import json
+import math
+import random
 import sys
 from collections import Counter, defaultdict
 from itertools import zip_longest
@@ -19,6 +21,9 @@ from nougat_worker.engine.output import Origin, Output
 from nougat_worker.engine.partition import Partition
 from nougat_worker.engine.rates.counting import decode
 from nougat_worker.engine.rates.owner import Rates
+from nougat_worker.engine.state.records import VERDICT_PREFIX
+from nougat_worker.engine.verdicts.journal import decode_entry
+from nougat_worker.engine.verdicts.verdict import new_verdict
 from nougat_worker.formats.samples import PlainRecord
 
 BATCH = 5000
@@ -55,6 +60,30 @@ class Traffic:
                 value = value[:-1] + b',"g":"%d","r":"%b"}' % (key % 4, b"no" if is_declined else b"ok")
             records.append((name, value[: 1 + self.count % 29] if self.count % 200 == 0 else value))
         return records
+
+
+class Operator:
+    """Gives seeded verdicts on the latest of some traffic, and now and then takes one back."""
+
+    def __init__(self, pipeline, traffic, seed=0):
+        self._traffic, self._rng, self._given = traffic, random.Random(seed), []
+        self._producer, self._topic = pipeline.producer(), f"{pipeline.name}.verdicts"
+
+    def judge(self):
+        rng, word = self._rng, self._rng.choice(["fault", "normal", "planned", None])
+        if word or not self._given:
+            start = 1_772_366_400 + self._traffic.count - rng.randrange(20_000)
+            span = start * 10**9, (start + rng.randrange(25_000)) * 10**9
+            self._given.append(
+                verdict := new_verdict(word or "fault", [f"*{rng.randrange(10)}"], span, "a note", "ops")
+            )
+        else:
+            verdict = msgspec.structs.replace(self._given.pop(rng.randrange(len(self._given))), is_removed=True)
+        self._producer.produce(self._topic, msgspec.json.encode(verdict), f"{verdict.id}{word}".encode())
+        self._producer.poll(0)
+
+    def finish(self):
+        assert not self._producer.flush(60)
 
 
 class Digests:
@@ -141,20 +170,39 @@ def _rates_of(counts, settings, expected):
 
 
 def _outputs(pipeline, topic, settings):
-    partitions, batches = {}, defaultdict(list)
+    """Verdicts come in where the group heard them, which its state topic records."""
+    partitions, batches, heard = {}, defaultdict(list), defaultdict(dict)
+    for each in pipeline.read(f"{pipeline.name}.state.{topic}") if settings.processing.verdicts else ():
+        if each.key().startswith(VERDICT_PREFIX):
+            entry = decode_entry(each.value())
+            heard[each.partition()][entry.number] = entry
 
-    def work(number):
+    def hear(number, offset):
+        for entry in [each for each in heard[number].values() if each.offset <= offset]:
+            if number in batches:
+                yield work(number)
+            partition_of(number).advance_to(entry.offset)
+            yield Origin(topic, number), partition_of(number).hear(entry.number, entry.verdict)
+            del heard[number][entry.number]
+
+    def partition_of(number):
         if number not in partitions:
             partitions[number] = Partition(Origin(topic, number), settings, stage=Stage.INPUT)
-        output = partitions[number].process(batches.pop(number))
+        return partitions[number]
+
+    def work(number):
+        output = partition_of(number).process(batches.pop(number))
         output.counts = partitions[number].take_counts()
         return Origin(topic, number), output
 
     for message in pipeline.read(topic):
+        yield from hear(message.partition(), message.offset())
         batches[message.partition()].append(message)
         if len(batches[message.partition()]) == BATCH:
             yield work(message.partition())
     yield from map(work, list(batches))
+    for number in list(heard):
+        yield from hear(number, math.inf)
 
 
 def uninterrupted(pipeline, keep=()):

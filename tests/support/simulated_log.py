@@ -52,6 +52,7 @@ class SimulatedLog:
         self.committed = None
         self.scores, self.alarms, self.dead_letters = [], [], []
         self.tally = Tally()
+        self.verdicts = []  # each with the offset at which it arrives
         self._stage = stage
         self.restart(settings)
 
@@ -90,7 +91,14 @@ class SimulatedLog:
 
     def work(self, count=EVERYTHING):
         first = bisect_left(self.records, self.partition.position, key=PlainRecord.offset)
-        if batch := self.records[first : first + count]:
+        batch = self.records[first : first + count]
+        for number, (offset, verdict) in enumerate(self.verdicts):
+            if number > self.partition.journal.latest and batch and offset <= batch[-1].offset():
+                if earlier := [record for record in batch if record.offset() < offset]:
+                    self._held.append(self.partition.process(earlier))
+                batch = batch[len(earlier) :]
+                self._held.append(self.partition.hear(number, verdict))
+        if batch:
             self._held.append(self.partition.process(batch))
         return self
 

@@ -77,7 +77,8 @@ def _typed(node: Any, expected: inspect.Type, path: str) -> Any:
             if isinstance(choice, inspect.StructType):
                 return _section(node, choice, path)
             if isinstance(choice, inspect.DictType) and not isinstance(choice.value_type, inspect.AnyType):
-                return {name: _typed(value, choice.value_type, f"{path}.{name}") for name, value in _by_path(node)}
+                entries = _by_path(node, list(_choices(choice.value_type))[0])
+                return {name: _typed(value, choice.value_type, f"{path}.{name}") for name, value in entries}
         return node
     if isinstance(node, str):
         for choice in choices:
@@ -131,10 +132,16 @@ def _flattened(properties: dict[str, Any], path: str, prefix: str = "") -> Itera
             yield full_name, ",".join(map(str, value)) if isinstance(value, list) else value
 
 
-def _by_path(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _by_path(table: dict[str, Any], expected: inspect.Type, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The names of features have dots, at which `--set` splits."""
     for name, value in table.items():
-        yield from _by_path(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+        is_value = not isinstance(value, dict) or isinstance(expected, inspect.DictType)
+        if not is_value and isinstance(expected, inspect.StructType):
+            fields = {field.encode_name for field in expected.fields}
+            is_value = not (
+                value and fields.isdisjoint(value) and all(isinstance(each, dict) for each in value.values())
+            )
+        yield from [(prefix + name, value)] if is_value else _by_path(value, expected, f"{prefix}{name}.")
 
 
 def _section(node: dict[str, Any], expected: inspect.StructType, path: str) -> dict[str, Any]:

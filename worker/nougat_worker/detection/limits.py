@@ -14,9 +14,7 @@ class Bounds(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit
 
     below: Annotated[float | None, Meta(description="A number under this.")] = None
     above: Annotated[float | None, Meta(description="A number over this.")] = None
-    among: Annotated[tuple[str | bool | float, ...], Meta(description="Any of these values.")] = field(
-        default=(), name="is"
-    )
+    among: Annotated[tuple[str, ...], Meta(description="Any of these values.")] = field(default=(), name="is")
 
     def __post_init__(self) -> None:
         given = [each for each in (self.below, self.above) if each is not None]

@@ -19,7 +19,6 @@ from nougat_worker.engine.keys.names import KeyName, split_name
 from nougat_worker.engine.output import Placed, Tally
 from nougat_worker.engine.state.records import Breach
 from nougat_worker.formats.samples import Samples
-from nougat_worker.formats.values import read_label
 
 # An alarm ends once the feature has been inside for so many samples in a row: by a margin of several of its own steps,
 # or else at all. So noise at the edge does not make it flap.
@@ -118,11 +117,18 @@ def _readings(samples: Samples, rows: Rows, feature: str) -> tuple[Rows, NDArray
 def _margins(bounds: Bounds, values: NDArray[Any]) -> NDArray[np.float64]:
     """How far inside the limit each is."""
     if values.dtype == object:
-        labels = {read_label(each, "") for each in bounds.among}
-        return np.array([-1.0 if each in labels else math.inf for each in values])
+        return np.array([-1.0 if each in bounds.among else math.inf for each in values])
     with np.errstate(over="ignore"):
         margins = np.minimum(values - bounds.low, bounds.high - values)
-    return np.where(np.isin(values, [each for each in bounds.among if not isinstance(each, str)]), -1.0, margins)
+    return np.where(np.isin(values, list(map(_as_number, bounds.among))), -1.0, margins)
+
+
+def _as_number(value: str) -> float:
+    """Settings are read as text, so that a code such as 05 stays one."""
+    try:
+        return float({"true": "1", "false": "0"}.get(value.lower(), value))
+    except ValueError:
+        return math.nan
 
 
 def _follow(breach: Breach, value: Value, margin: float) -> None:

@@ -375,7 +375,7 @@ class Partition:
             if name in keys.entries:
                 changes.came_back(name)
         journal = self.journal if self.settings.processing.verdicts else None
-        effects = journal and effects_on(journal, keys, routed, samples.times)
+        effects = effects_on(journal, keys, routed, samples.times) if journal else None
         scored = routed if actors is None else drop_retries(keys, routed, actors, samples.times, output.tally)
         if not self.silences:
             score_batch(keys, RoutedBatch(samples, scored, batch.sources, None, effects), settings, output)

@@ -36,7 +36,8 @@ def against_verdicts(verdicts: Sequence[Verdict], incidents: Sequence[Incident])
         if delays
         else ""
     )
-    yield f"Verdicts: of {counted(len(faults), 'fault')}, {len(delays):,} found, {paged:,} paged and {len(missed):,} missed{delay}."
+    counts = f"{len(delays):,} found, {paged:,} paged and {len(missed):,} missed"
+    yield f"Verdicts: of {counted(len(faults), 'fault')}, {counts}{delay}."
     false = sum(len(each.pages) for each in incidents if each.id not in true)
     yield f"False pages: {false:,} of {sum(len(each.pages) for each in incidents):,} were for no fault in the file."
     for fault in missed[:_MOST_LISTED]:

@@ -70,7 +70,7 @@ class Arbiter:
             opened = OpenAlarm(ledger.id, ledger.raised_row, max(ledger.raised_strength, BAR))
         elif self.is_busy and not ledger.is_routine:
             opened = OpenAlarm(self._reporter.episode_id, self._key.episode.raised_row, BAR)
-        return Scene(self._key, self._plan, opened, gathered, self._clerk and self._clerk.book)
+        return Scene(self._key, self._plan, opened, gathered, self._clerk.book if self._clerk else None)
 
     def give_way(self) -> None:
         """Cuts the open alarm short, if there is one. Its fault goes on."""

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from nougat_worker.detection.alarms.precedents import SIGNS, departure, levels_in, size_of
-from nougat_worker.detection.alarms.tuning import FENCE, ONSET
+from nougat_worker.detection.alarms.tuning import FENCE, ONSET, SAME_HEIGHT
 from nougat_worker.detection.casebook import Case, Casebook, Judgement, Range, Trait
 from nougat_worker.detection.findings import FeatureFinding
 from nougat_worker.detection.kinds import CATEGORY
 from nougat_worker.detection.memory.habits import turn_of
 from nougat_worker.detection.memory.ranges import level_unit
-from nougat_worker.detection.memory.reports import forget_levels, forget_repeats, known_range
+from nougat_worker.detection.memory.reports import forget_excursion, forget_levels, forget_repeats, known_range
 from nougat_worker.detection.results import Alarm
 from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.state.bursts import HIGH, LAST_SEEN, LOW, TIMES_SEEN
@@ -61,7 +61,7 @@ class Clerk:
             case.traits, book.stirrings = book.stirrings, {}
         earlier = next((each for each in reversed(book.cases) if each.verdict and _is_alike(each, case)), None)
         book.add(case)
-        return dataclasses.replace(alarm, precedent=earlier and earlier.verdict)
+        return dataclasses.replace(alarm, precedent=earlier.verdict if earlier else None)
 
     def judge(self, verdict: Judgement, start: int, end: int, reads_rows: bool) -> list[Case]:
         """Gives the cases in that span of time which did not have this verdict. With no alarm, its rows make one."""
@@ -111,8 +111,9 @@ class Clerk:
             for repeat in self._repeats_of(case):
                 repeat[TIMES_SEEN] = 0
             if self._key:
-                for feature in case.traits:
-                    forget_repeats(self._key, feature)
+                for feature, trait in case.traits.items():
+                    heights = (size for sort, size in trait.sizes.items() if sort.startswith("pulse"))
+                    forget_repeats(self._key, feature, min(heights, default=math.inf) / SAME_HEIGHT)
                 if not self._key.faults.count:
                     self._forget_levels(case)
 
@@ -124,7 +125,8 @@ class Clerk:
             repeats = self._bursts.repeats
             is_own = (repeats[..., LAST_SEEN] >= case.began / SECOND) & (repeats[..., LAST_SEEN] <= alarm.time / SECOND)
             case.runs = [
-                (channel, *repeats[channel, at, [LOW, HIGH]].tolist()) for channel, at in np.argwhere(is_own).tolist()
+                (channel, repeats.item(channel, at, LOW), repeats.item(channel, at, HIGH))
+                for channel, at in np.argwhere(is_own).tolist()
             ]
 
     def _repeats_of(self, case: Case) -> Iterator[Floats]:
@@ -171,12 +173,17 @@ class Clerk:
         for feature, trait in case.traits.items() if key else ():
             assert key is not None and case.verdict is not None
             for side, sign in enumerate(SIGNS):
-                if (found := departure(trait, side)) and sign * (known_range(key, feature)[side] - found[0]) > found[
-                    1
-                ] / 2:
-                    if case.verdict.word == "planned" or sign * (key.habits.mean[feature] - found[0]) < 0:
-                        low, high = (-math.inf, found[0]) if side else (found[0], math.inf)
-                        forget_levels(key, plan, feature, low, high, trait.least / plan.bar)
+                edge, depth = departure(trait, side) or (0.0, math.inf)
+                if case.verdict.word == "planned" and sign * (self._level_of(feature) - edge) > depth / 2:
+                    forget_excursion(key, feature)  # it is still out there, which must be news once the span is over
+                is_learned = sign * (known_range(key, feature)[side] - edge) > depth / 2
+                if is_learned and (case.verdict.word == "planned" or sign * (key.habits.mean[feature] - edge) < 0):
+                    low, high = (-math.inf, edge) if side else (edge, math.inf)
+                    forget_levels(key, plan, feature, low, high, trait.least / plan.bar)
+
+    def _level_of(self, feature: int) -> float:
+        assert self._key is not None
+        return float(self._key.rows.values[(self._now - 1) % self._plan.ring, feature])
 
     def _follow_verdicts(self) -> None:
         """Puts a fence across the way to each fault."""

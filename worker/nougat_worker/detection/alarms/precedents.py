@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from nougat_worker.detection.alarms.tuning import FENCE, ONSET, SAME_SIZE
+from nougat_worker.detection.alarms.tuning import FENCE, ONSET, SAME_HEIGHT, SAME_SIZE
 from nougat_worker.detection.casebook import Casebook, Range, Trait
 from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau, Pulse
 from nougat_worker.detection.kinds import CATEGORY
+from nougat_worker.detection.memory.tuning import WILD
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.detection.state.rows import series_of
@@ -53,7 +54,9 @@ def departure(trait: Trait, side: int) -> tuple[float, float] | None:
 
 
 def is_harmless(book: Casebook, key: Key, plan: Plan, finding: FeatureFinding) -> bool:
-    """By the latest verdict on anything like it."""
+    """By the latest verdict on anything like it. A pulse has only its height to go by, so there a fault prevails."""
+    if isinstance(finding, Pulse) and is_a_known_fault(book, plan, finding):
+        return False
     for case in reversed(book.cases):
         if case.verdict and (trait := case.traits.get(finding.feature)):
             if case.verdict.word == "normal" and _is_no_worse(trait, key, plan, finding):
@@ -75,7 +78,7 @@ def _levels_of(key: Key, plan: Plan, finding: FeatureFinding) -> Range:
 
 def _is_as_bad(trait: Trait, plan: Plan, finding: FeatureFinding) -> bool:
     departures = [(side, found) for side in (0, 1) if (found := departure(trait, side))]
-    if departures:
+    if departures and not isinstance(finding, Pulse):
         moved = (
             finding.move * SIGNS[side] > 0 and SIGNS[side] * (finding.value - edge) >= FENCE * depth
             for side, (edge, depth) in departures
@@ -85,10 +88,18 @@ def _is_as_bad(trait: Trait, plan: Plan, finding: FeatureFinding) -> bool:
     return sort in trait.sizes and SAME_SIZE * size >= trait.sizes[sort]
 
 
+def _is_the_same_again(trait: Trait, plan: Plan, finding: FeatureFinding) -> bool:
+    sort, size = size_of(finding, plan)
+    taught = trait.sizes.get(sort, -1.0)
+    if isinstance(finding, Pulse):
+        return taught / SAME_HEIGHT <= size <= taught * SAME_HEIGHT
+    # The memory has learned a modest shape or level by itself, so another that stands out is a different one.
+    return size <= SAME_SIZE * taught and (taught > WILD or isinstance(finding, Change | LongStay))
+
+
 def _is_no_worse(trait: Trait, key: Key, plan: Plan, finding: FeatureFinding) -> bool:
     """Notes when it has gone where it went then, since the other findings of that moment are part of it."""
-    sort, size = size_of(finding, plan)
-    is_no_larger = size <= SAME_SIZE * trait.sizes.get(sort, -1.0)
+    is_no_larger = _is_the_same_again(trait, plan, finding)
     if isinstance(finding, LongStay) or plan.kinds[finding.feature] == CATEGORY:
         return is_no_larger
     levels, is_there, has_left = _levels_of(key, plan, finding), False, False

@@ -13,5 +13,5 @@ PAST_A_WARNING = 3.0  # the strength of passing a warning limit, which alone doe
 PAST_A_LIMIT = 10.0  # the strength of passing a limit that an operator has set, which must be enough to page
 
 # Verdicts
-SAME_SIZE = 1.5  # findings within this factor of each other are the same again
+SAME_SIZE, SAME_HEIGHT = 1.5, 1.25  # findings within this factor of each other are the same again; and pulses
 FENCE = 0.6  # of a fault's depth, from which a dip is that fault again

@@ -47,9 +47,18 @@ def forget_levels(key: Key, plan: Plan, feature: int, low: float, high: float, u
     _forget_shapes(key.address, plan.address, feature)
 
 
-def forget_repeats(key: Key, feature: int) -> None:
-    """The counts that would make something routine."""
+def forget_repeats(key: Key, feature: int, height: float) -> None:
+    """The counts that would make something routine, and the pulses from that height up."""
+    if len(key.pulses.heights):
+        heights = key.pulses.heights[feature]
+        heights[:] = np.sort(heights * (heights < height))[::-1]
     key.gauges.wild_count[:, feature] = key.stays.too_long[feature] = key.history.repeats[feature, RELAPSE] = 0
+
+
+def forget_excursion(key: Key, feature: int) -> None:
+    """That the one which is going on has been reported."""
+    key.gauges.began_at[:, feature] = key.gauges.reported[:, feature] = 0
+    key.history.disturbed_row[feature] = key.history.alarm_row = 0
 
 
 def forget_roughness(key: Key, feature: int, low: float, high: float) -> None:

@@ -92,7 +92,8 @@ def is_explained(
 
     base, allowed, of_all, is_whole = found["events" if measure else "expected"], 0.0, 0.0, False
     for cause in causes:
-        if cause.is_fall == is_fall and cause.slice != name:
+        is_recent = cause.cleared is None or cause.cleared > interval - span
+        if is_recent and cause.is_fall == is_fall and cause.slice != name:
             own, part = excess_of(slices.row_of(cause.slice), cause.usual)
             is_whole |= cause.slice == WHOLE and own > 0
             of_all += own

@@ -35,7 +35,14 @@ def dump(rates: Rates) -> bytes:
     columns = {name: table[name].tobytes() for name in table.dtype.names or ()}
     parts = [part for of_interval in rates.open.values() for part in of_interval.values()]
     saved = SavedRates(
-        watch.slices.names, columns, watch.closed, watch.faults, parts, rates.frontier.state(), watch.resumes
+        watch.slices.names,
+        columns,
+        watch.closed,
+        watch.faults,
+        parts,
+        rates.frontier.state(),
+        watch.resumes,
+        watch.record,
     )
     return zlib_ng.compress(msgspec.msgpack.encode(saved), 1)
 

@@ -56,7 +56,7 @@ class Snapshot(SavedColumns, kw_only=True, tag=0):
     alarm_id: str | None = None
     lasting: tuple[tuple[int, str, int], ...] = ()  # of each alarm that a return may yet end: sample, id, time
     silence: SavedSilence | None = None
-    breaches: Breaches = {}
+    breaches: Breaches = {}  # noqa: RUF012 - msgspec copies it
     book: Casebook | None = None
     detector: memoryview
 

@@ -75,7 +75,7 @@ def new_verdict(word: str, match: Iterable[str], span: tuple[int, int], note: st
         )
     except (msgspec.ValidationError, UnicodeError):
         raise UsageError(
-            f"A verdict needs valid text, and 1 to {MOST_GLOBS} keys or globs of up to 4,096 characters. For more keys, use one glob."
+            f"A verdict needs valid text, and 1 to {MOST_GLOBS} keys of up to 4,096 characters. For more, use a glob."
         ) from None
 
 

@@ -42,10 +42,8 @@ def decode(body: memoryview) -> ProcessingSettings:
 
 def restricted(settings: ProcessingSettings) -> ProcessingSettings:
     """With every later setting off. Raises UsageError for one that was turned on."""
-    if settings.rates.is_on or settings.verdicts:
-        raise UsageError(
-            f"`{'verdicts' if settings.verdicts else 'rates'}` needs `state.format: 2`. Leave it out until every worker is upgraded."
-        )
+    if later := "verdicts" if settings.verdicts else "rates" * settings.rates.is_on:
+        raise UsageError(f"`{later}` needs `state.format: 2`. Leave it out until every worker is upgraded.")
     return ProcessingSettings(
         _switched_off("input", settings.input),
         _switched_off("detector", settings.detector),
