@@ -77,7 +77,7 @@ def _typed(node: Any, expected: inspect.Type, path: str) -> Any:
             if isinstance(choice, inspect.StructType):
                 return _section(node, choice, path)
             if isinstance(choice, inspect.DictType) and not isinstance(choice.value_type, inspect.AnyType):
-                entries = _by_path(node, list(_choices(choice.value_type))[0])
+                entries = _by_path(node, next(_choices(choice.value_type)))
                 return {name: _typed(value, choice.value_type, f"{path}.{name}") for name, value in entries}
         return node
     if isinstance(node, str):

@@ -47,7 +47,7 @@ def score_batch(
         for group, rows in _by_group(keys, batch.routed, start, stop):
             scores.append(_score_group(keys, batch, group, rows, settings, output, alarms))
         if verdict:
-            events = teach(keys, entry, verdict, batch.sources.of(stop), output.tally)
+            events = teach(keys, entry, verdict, batch.sources.of(stop), batch.samples.times.item(stop), output.tally)
             alarms += ((stop - 0.5, *event) for event in events or ())
         start = stop
     output.scores = _in_row_order(scores)

@@ -47,7 +47,9 @@ class Notifier:
             names.group, settings, longest_silence=longest_silence, page_above=config.incidents.page_above
         )
         self.book.began = time.time()
-        back = max(self.book.memory, longest_silence * config.engine_settings().processing.watches_silence)
+        processing = config.engine_settings().processing
+        has_limits = bool(processing.rates.limits) or any(each.limits for each in processing.detectors)
+        back = max(self.book.memory, longest_silence * (processing.watches_silence or has_limits))
         self.follower = BookmarkedFollower(config, names.alarms, f"{names.group}.notify", back)
         self.edition: Edition | None = None  # none until the topic has been read to its end
         self.events = 0

@@ -63,7 +63,13 @@ def on_arrival(keys: Keys, heard: Entry, origin: Origin, output: Output) -> list
             has_changed = book is not None and keys.group_of(entry).bank.retract(keys.slot_of(entry), book, verdict.id)
         else:
             events = teach(
-                keys, entry, verdict, schema.Source(*origin, offset), output.tally, _reads_rows(heard, len(names))
+                keys,
+                entry,
+                verdict,
+                schema.Source(*origin, offset),
+                keys.table["last_time"].item(entry),
+                output.tally,
+                _reads_rows(heard, len(names)),
             )
             for event in events or ():
                 output.alarms.add(*event)
@@ -82,7 +88,7 @@ def _reads_rows(heard: Entry, matched: int) -> bool:
 
 
 def teach(
-    keys: Keys, entry: int, verdict: Verdict, source: schema.Source, tally: Tally, reads_rows: bool = True
+    keys: Keys, entry: int, verdict: Verdict, source: schema.Source, now: int, tally: Tally, reads_rows: bool = True
 ) -> list[tuple[bytes, bytes]] | None:
     """Gives the events that end alarms; None if the key had nothing in that span."""
     book, bank = keys.books.get(entry) or Casebook(), keys.group_of(entry).bank
@@ -95,19 +101,19 @@ def teach(
         events.append(alarm_event(keys, entry, ending, source))
         tally.cleared["transient"] += 1
     for case in cases if verdict.word != "fault" else ():
-        events += _ending_of_a_lasting_one(keys, entry, case, verdict, source)
+        events += _ending_of_a_lasting_one(keys, entry, case, verdict, source, now)
     return events
 
 
 def _ending_of_a_lasting_one(
-    keys: Keys, entry: int, case: Case, verdict: Verdict, source: schema.Source
+    keys: Keys, entry: int, case: Case, verdict: Verdict, source: schema.Source, now: int
 ) -> Iterator[tuple[bytes, bytes]]:
     """It takes the form of a return, which is how every reader knows that a change no longer goes on."""
     (key, series), lasting = split_name(keys.names[entry]), keys.lasting.get(entry, ())
     for _, alarm_id, _ in (each for each in lasting if each[0] == case.alarm):
         keys.lasting[entry] = tuple(each for each in lasting if each[0] != case.alarm)
         sample = keys.group_of(entry).bank.samples(keys.slot_of(entry)) - 1
-        time = format_time(keys.table["last_time"].item(entry))
+        time = format_time(now)
         raised = schema.Alarm(
             id=hashlib.sha256(f"{alarm_id} {verdict.id}".encode()).hexdigest()[:32],
             state="raised",
