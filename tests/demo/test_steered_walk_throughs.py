@@ -42,7 +42,7 @@ def test_an_issuers_outage_is_one_page_that_names_it(pipeline):
         feed(300)
         (alert,) = wait_until(lambda: [each for each in pager.alerts() if each["labels"]["kind"] == "rate"], "the page")
         assert alert["annotations"]["summary"].startswith("issuer delta approved ") and len(pager.alerts()) == 1
-        feed(450)
+        feed(330)
         wait_until(lambda: not pager.alerts(), "its end")
         wait_until(lambda: webhook.statuses("issuer=delta") == ["firing", "resolved"], json.dumps(webhook.pages))
 

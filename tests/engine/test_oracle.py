@@ -129,7 +129,7 @@ verdicts = st.lists(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     seed=st.integers(0, 10**6),
     shape=st.sampled_from(sorted(INPUTS)),

@@ -151,3 +151,12 @@ def test_slowing_down_is_no_burst():
 
 def test_an_empty_list_of_key_fields_is_one_stream_whatever_the_records_keys():
     assert process([("a", {"x": 1}), ("b", {"x": 2})], input={"key": []}).new_keys == [""]
+
+
+def test_a_count_that_stays_changed_becomes_the_new_way_and_the_next_fall_is_still_seen():
+    def pace(at, *_):
+        return (100 if 16 <= at % 48 < 40 else 5) * (0.3 if at >= 15 * 48 + 20 else 1) * (0.1 if at // 24 == 41 else 1)
+
+    log = log_of(topic(22 * 1440, pace=pace, every=30), every="30m")
+    assert [(each["sample"] - START // 30) // 48 for each in raised(log)] == [15, 20]
+    assert json.loads(log.alarms[1])["outcome"] == "lasting"

@@ -125,3 +125,10 @@ def test_a_billing_run_that_was_called_normal_is_routine_the_next_day():
         log.verdicts = given
         found.append(sum(each["kind"] == "burst" for each in calls(map(json.loads, log.work().commit().alarms))))
     assert found == [2, 1]
+
+
+@pytest.mark.parametrize(("word", "alarmed"), [("normal", [1, 6]), ("fault", [1, 2, 3, 4, 5, 6])])
+def test_a_key_with_several_features_learns_likewise(word, alarmed):
+    columns = dipping(0, [1] * 5 + [4]), dipping(1, [0.5] * 6, "flat"), dipping(2, [0] * 6)
+    rows = [("a", dict(zip("xyz", each, strict=True))) for each in np.transpose(columns).tolist()]
+    assert alarmed_dips(events_of(rows, [(EVERY + 900, verdict(word, EVERY, EVERY + 40))])) == alarmed

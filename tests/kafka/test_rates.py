@@ -19,7 +19,8 @@ def configure(pipeline, **given):
 
 
 def causes(pipeline):
-    return [each["slice"] for each in pipeline.events("alarms") if each["kind"] == "rate" and each["state"] == "raised"]
+    events = sorted(pipeline.events("alarms"), key=lambda each: each["time"])
+    return [each["slice"] for each in events if each["kind"] == "rate" and each["state"] == "raised"]
 
 
 @pytest.mark.parametrize("by_row", [False, True])

@@ -20,23 +20,23 @@ def is_the_slice(key: str, cause: Alarm) -> bool:
 
 
 def taken_in(causes: Sequence[Cluster], others: Sequence[Cluster]) -> tuple[list[list[Cluster]], list[Cluster]]:
-    """What each cause takes in, and what is left. A cause that comes first has the first choice."""
+    """What each cause takes in, and what is left. A key's own slice comes first, then the likeliest by time."""
     if not causes:
         return [], list(others)
     ordered = sorted(others, key=lambda cluster: (cluster[0].raised_at, cluster[0].episode.story.id))
-    times, taken = [cluster[0].raised_at for cluster in ordered], dict[int, int]()
-    for number, cause in sorted(
-        enumerate(causes), key=lambda each: (each[1][0].raised_at, each[1][0].episode.story.id)
-    ):
+    times, taken = [cluster[0].raised_at for cluster in ordered], dict[int, tuple[tuple[bool, bool, float, str], int]]()
+    for number, cause in enumerate(causes):
         for story in (member.episode.story for member in cause):
             until = story.cleared.at + tuning.TOGETHER if story.cleared else float("inf")
             for place in range(bisect_left(times, story.first.began - tuning.TOGETHER), bisect_right(times, until)):
                 alarm = ordered[place][0].episode.story.first
                 is_own = is_the_slice(alarm.event.key, story.first.event)
                 if is_own or (alarm.at >= story.first.began and _moved_alike(alarm.event, story.first.event)):
-                    taken.setdefault(place, number)
+                    is_over = story.cleared is not None and story.cleared.at < alarm.began
+                    claim = (not is_own, is_over, abs(alarm.began - story.first.began), story.id), number
+                    taken[place] = min(taken.get(place, claim), claim)
     members: list[list[Cluster]] = [[] for _ in causes]
-    for place, number in sorted(taken.items()):
+    for place, (_, number) in sorted(taken.items()):
         members[number].append(ordered[place])
     return members, [cluster for place, cluster in enumerate(ordered) if place not in taken]
 

@@ -112,7 +112,9 @@ class Clerk:
                 repeat[TIMES_SEEN] = 0
             if self._key:
                 for feature, trait in case.traits.items():
-                    heights = (size for sort, size in trait.sizes.items() if sort.startswith("pulse"))
+                    heights = (
+                        size for sort, size in trait.sizes.items() if sort.startswith("pulse") and len(case.traits) == 1
+                    )
                     forget_repeats(self._key, feature, min(heights, default=math.inf) / SAME_HEIGHT)
                 if not self._key.faults.count:
                     self._forget_levels(case)

@@ -54,8 +54,8 @@ def departure(trait: Trait, side: int) -> tuple[float, float] | None:
 
 
 def is_harmless(book: Casebook, key: Key, plan: Plan, finding: FeatureFinding) -> bool:
-    """By the latest verdict on anything like it. A pulse has only its height to go by, so there a fault prevails."""
-    if isinstance(finding, Pulse) and is_a_known_fault(book, plan, finding):
+    """By the latest verdict on anything like it. A lone pulse has only its height, so there a fault prevails."""
+    if plan.features == 1 and isinstance(finding, Pulse) and is_a_known_fault(book, plan, finding):
         return False
     for case in reversed(book.cases):
         if case.verdict and (trait := case.traits.get(finding.feature)):

@@ -203,7 +203,10 @@ def _is_repeated(change: Change, scene: Scene) -> bool:
 
 
 def _was_called_normal(finding: FeatureFinding, scene: Scene) -> bool:
-    return scene.book is not None and is_harmless(scene.book, scene.key, scene.plan, finding)
+    """Features that move together are judged together, or an event would lose the votes that make it an alarm."""
+    if scene.book is None or (scene.plan.features > 1 and _is_fresh(finding, scene)):
+        return False
+    return all(is_harmless(scene.book, scene.key, scene.plan, each) for each in scene.gathered or [finding])
 
 
 def _was_called_a_fault(finding: FeatureFinding, scene: Scene) -> bool:

@@ -37,7 +37,7 @@ def take(
         row = table[number]
         events, expected = float(row.seen[0, at]), float(row.expected[at])
         for measure in range(counts.shape[1]):
-            kept = 1 / (1 + seconds / (tuning.SHARES_FADE if measure else tuning.SCALE_FADES))
+            kept = 1 / (1 + seconds / (tuning.SHARES_FADE if measure else max(tuning.SCALE_FADES, 2 * RING * seconds)))
             is_learned = not row.left_out[measure, at] and (measure > 0 or expected >= 0)
             row.learned[measure, 0] = kept * row.learned[measure, 0] + is_learned * row.seen[measure, at]
             row.learned[measure, 1] = kept * row.learned[measure, 1] + is_learned * (events if measure else expected)

@@ -220,14 +220,18 @@ class Watch:
             (measure and fault.is_fall) or verdicts.is_planned(self._plans, fault, interval, self.rates.interval)
         ):
             self.publish(fault, "lasting", output)
-            self._take_for_usual(table[number], measure, fault)
+            self._take_for_usual(number, measure, fault)
 
-    def _take_for_usual(self, row: Any, measure: int, fault: Fault) -> None:
-        """So that it is not raised again at once."""
+    def _take_for_usual(self, row: int, measure: int, fault: Fault) -> None:
+        """So that it is not raised again at once. A week keeps its shape, as a holiday would teach a wrong one."""
+        table = self.slices.table
         if measure:
-            row["learned"][measure] = fault.seen, fault.events
-        else:
-            row["born"], row["taught"], row["expected"] = self.closed, 0, -1
+            table["learned"][row, measure] = fault.seen, fault.events
+            return
+        rows = slice(row, row + 1) if row else slice(None)
+        expected = table["mean"][rows] * (tuning.LASTING / self._seconds)
+        table["learned"][rows, 0] = np.outer(expected, (fault.usual * fault.seen / max(fault.expected, 1.0), 1.0))
+        table["left_out"][rows, 0] = 1
 
     def _judge(self, measure: int, found: NDArray[Any], output: Output) -> None:
         """The slice that holds most of an effect with the least dilution is its cause, so it is ruled on first."""
