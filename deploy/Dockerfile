@@ -5,7 +5,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY worker worker
 RUN python -m venv --without-pip /opt/nougat \
-    && python -m pip --python /opt/nougat/bin/python install --no-cache-dir --constraint constraints.txt ".[avro,msk,yamcs]" \
+    && python -m pip --python /opt/nougat/bin/python install --no-cache-dir --constraint constraints.txt ".[avro,protobuf,otlp,msk,yamcs]" \
     && rm -rf /opt/nougat/lib/python*/site-packages/numba/tests /opt/nougat/lib/python*/site-packages/scipy/*/tests
 COPY deploy/image image
 # The launcher replaces the plain command, so that `docker exec` and `kubectl exec` get the compiled code too.

@@ -1,4 +1,4 @@
-"""The read-only part of the Schema Registry's HTTP API, on loopback."""
+"""The part of the Schema Registry's HTTP API that readers and serializers use, on loopback."""
 
 import base64
 import io
@@ -6,6 +6,7 @@ import json
 import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote
 
 import fastavro
 
@@ -36,6 +37,17 @@ class RegistryServer:
         self._server.shutdown()
         self._server.server_close()
 
+    def _register(self, url, sent):
+        """Also the answer to a look-up. Each subject remembers only its latest schema."""
+        subject = unquote(url.partition("?")[0].split("/")[2])
+        prefix, guid = self.add(sent["schema"], sent["schemaType"], subject, sent.get("references") or ())
+        return 200, sent | {
+            "subject": subject,
+            "version": 1,
+            "id": int.from_bytes(prefix),
+            "guid": str(uuid.UUID(bytes=guid[1:])),
+        }
+
     def _answer(self, url, authorization):
         path = url if url in self.answers else url.partition("?")[0]  # an answer may be for one query alone
         self.requests.append(path)
@@ -44,7 +56,9 @@ class RegistryServer:
         if self.failure:
             return self.failure
         if path in self.answers:
-            return 200, self.answers[path]
+            answer = self.answers[path]
+            is_text = isinstance(answer, dict) and answer.get("schemaType") == "PROTOBUF" and "=serialized" not in url
+            return 200, answer | {"schema": 'syntax = "proto3";'} if is_text else answer
         if path.startswith("/schemas/"):
             return 404, {"error_code": 40403, "message": "Schema not found"}
         return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}
@@ -52,7 +66,14 @@ class RegistryServer:
     def _handler(registry):
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
-                status, answer = registry._answer(self.path, self.headers["Authorization"])
+                self._send(*registry._answer(self.path, self.headers["Authorization"]))
+
+            def do_POST(self):
+                self._send(
+                    *registry._register(self.path, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+                )
+
+            def _send(self, status, answer):
                 body = answer if isinstance(answer, bytes) else json.dumps(answer).encode()
                 self.send_response(status)
                 self.send_header("Content-Type", "application/vnd.schemaregistry.v1+json")

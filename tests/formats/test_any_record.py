@@ -3,10 +3,13 @@
 import copy
 import json
 import random
+from contextlib import closing
 
 import pytest
+from google.protobuf.json_format import ParseDict
 from hypothesis import given
 from hypothesis import strategies as st
+from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 
 from nougat_worker.formats.fast.path import FastPath
 from nougat_worker.formats.keys import read_record_key
@@ -14,7 +17,9 @@ from nougat_worker.formats.parsers import RecordParser, make_parser
 from nougat_worker.formats.rows import RowReader
 from nougat_worker.formats.samples import PlainRecord
 from nougat_worker.formats.settings import EncodedDecimal, InputSettings
+from tests.formats.protobuf_schemas import FULL, SHOP, serializer
 from tests.formats.reading import assert_sound, encoded
+from tests.formats.registry_server import RegistryServer
 
 FLAT = {"k": "m-1", "t": "2026-03-01T12:00:00.250Z", "a": 1.5, "b": 2, "c": "DE", "ok": True}
 NESTED = {"m": {"id": 7, "x.y": 1}, "t": 1772366400250, "q": [1, 2], "tags": ["x"], "a": None, "amount": "BNI="}
@@ -23,6 +28,12 @@ PARAMETER = {
     "generationTime": "2026-03-01T12:00:00Z",
     "engValue": {"type": "AGGREGATE", "aggregateValue": {"name": ["x"], "value": [{"type": "FLOAT", "floatValue": 1}]}},
 }
+POINT = {"timeUnixNano": "1772366400000000000", "attributes": [{"key": "a", "value": {"intValue": "1"}}]}
+METRICS = [
+    {"name": "a", "sum": {"isMonotonic": True, "dataPoints": [POINT | {"asInt": "3"}]}},
+    {"name": "b", "histogram": {"dataPoints": [POINT | {"count": "3", "sum": 1.5}]}},
+]
+RESOURCE = {"resource": {"attributes": POINT["attributes"]}, "scopeMetrics": [{"metrics": METRICS}]}
 DECIMAL = {"field": "a", "name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "2"}}
 PLAIN = [
     (FLAT, {"key": "k", "time": "t"}),
@@ -69,6 +80,11 @@ OTHERS = [
     ([PARAMETER | {"id": {"name": "V", "namespace": "/A"}}] * 2, {"format": "yamcs", "features": ("V*",)}),
     ({"t": [2026, 3, 2, 12, 0], "a": {"$numberLong": "5"}, "b": {"seconds": 5, "nanos": 1}}, {}),
     ({"t": [2026, 3, 2, 12, 0], "m": {"type": "x", "data": [1]}}, {"time": "t", "features": ("t.?", "m.*")}),
+    ({"resourceMetrics": [RESOURCE] * 2}, {"format": "otlp"}),
+    ([{"bn": "d", "bt": 1772366400, "n": "a", "v": 1}, {"n": "b", "t": 1, "s": 2}], {"format": "senml"}),
+    (FLAT | {"e": ""}, {"key": ("k", "e", "c")}),
+    (FLAT, {"categories": ("c",), "missing": {"a": (7, 2.5), "?": (0,)}}),
+    (FLAT, {"categories": ("c",), "missing": {"a": ("x",), "c": (7,)}}),
     ({"op": "c", "after": FLAT}, {"format": "debezium", "key": "k", "time": "t"}),
     ({"schema": {"type": "struct", "fields": [DECIMAL]}, "payload": {"a": "BNI="}}, {}),
     (b'eps,sat=S\\ 1 a=1.5,b=3i,c="x\\"y" 1772366400\nb v=t,w=1', {"format": "influx", "separately": True}),
@@ -143,13 +159,45 @@ def test_a_record_means_the_same_on_either_path_and_among_any_neighbours(example
     rng = random.Random(repr(settings))
     settings = InputSettings(**settings)
     fast, general = make_parser(settings), RecordParser(settings, fast=False)
-    fast.parse([PlainRecord(0, encoded(example))] * 2000)
+    fast.parse([PlainRecord(0, encoded(example))] * (2000 if settings.traits.has_shapes else 1))
     for size in (1500, 1, 40, 400):
         records = records_like(example, rng, size)
         alone = [assert_sound(general.parse([record]), 1)[0] for record in records]
         together = assert_sound(fast.parse(records), size)
         for record, found, expected in zip(records, together, alone, strict=True):
             assert repr(found) == repr(expected), record.value()
+
+
+def damaged(value, rng):
+    raw = bytearray(value)
+    for _ in range(rng.randrange(4)):
+        at = rng.randrange(len(raw) + 1)
+        raw[at : at + rng.choice([0, 1, 1, 1, 8, 500])] = rng.randbytes(rng.choice([0, 1, 1, 1, 8]))
+    return bytes(raw)
+
+
+@pytest.mark.parametrize("kind", ["registry", "descriptors", "lines", "otlp"])
+def test_a_damaged_binary_record_gives_samples_or_one_rejection_among_any_neighbours(kind, tmp_path):
+    rng = random.Random(kind)
+    with closing(RegistryServer()) as registry:
+        described = {"format": "protobuf", "descriptors": SHOP.write(tmp_path / "shop.desc"), "message": "shop.Payment"}
+        framed = serializer(SHOP["Payment"], registry.url)(FULL)
+        head, example, settings = {
+            "registry": (framed[:5], framed[5:], {"format": "protobuf", "registry": {"url": registry.url}}),
+            "descriptors": (b"", FULL.SerializeToString(), described | {"time": "at", "categories": ("status",)}),
+            "lines": (b"", FULL.SerializeToString(), described | {"samples": "lines", "key": "merchant"}),
+            "otlp": (
+                b"",
+                ParseDict({"resourceMetrics": [RESOURCE]}, MetricsData()).SerializeToString(),
+                {"format": "otlp"},
+            ),
+        }[kind]
+        records = [PlainRecord(offset, head + damaged(example, rng)) for offset in range(3000)]
+        parser, other = (make_parser(InputSettings(**settings)) for _ in range(2))
+        together = assert_sound(parser.parse(records), len(records))
+        alone = [assert_sound(other.parse([record]), 1)[0] for record in reversed(records)]
+    assert repr(together) == repr(alone[::-1])
+    assert 500 < sum(isinstance(each, tuple) for each in together) < 2500
 
 
 @pytest.mark.parametrize(("example", "settings"), PLAIN, ids=range(len(PLAIN)))
@@ -178,7 +226,7 @@ documents = st.recursive(
 )
 
 
-@pytest.mark.parametrize("format_name", ["json", "influx", "yamcs", "debezium"])
+@pytest.mark.parametrize("format_name", ["json", "influx", "yamcs", "debezium", "otlp", "senml"])
 @given(st.lists(st.tuples(st.binary() | documents.map(encoded), st.none() | st.binary()), max_size=4), st.booleans())
 def test_any_bytes_give_samples_or_one_rejection(format_name, pairs, separately):
     records = [PlainRecord(offset, *pair) for offset, pair in enumerate(pairs)]

@@ -154,7 +154,7 @@ def test_refusals(registry, settings):
     def refusal(schema, kind="AVRO"):
         return rejection(registry.add(schema, kind)[0] + b"\xfe\xff\xff\xff\xff\x7f", **settings)
 
-    assert "Protobuf is not supported" in refusal('syntax = "proto3";', "PROTOBUF").detail
+    assert "input.format: protobuf" in refusal('syntax = "proto3";', "PROTOBUF").detail
     assert "recursive" in refusal(record_schema("Node", next=["null", "Node"])).detail
     assert "no bytes" in refusal({"type": "array", "items": "null"}).detail
     assert refusal({"type": "nonsense"}).reason == "unsupported"

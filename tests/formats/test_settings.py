@@ -45,7 +45,7 @@ def test_only_settings_that_change_samples_change_their_meaning():
 @pytest.mark.parametrize(
     ("assignment", "named"),
     [
-        ("format=protobuf", "input.format"),
+        ("format=thrift", "input.format"),
         ("format=avro", "input.registry"),
         ("features=[a, a]", "twice"),
         ("features=[]", "nothing to watch"),

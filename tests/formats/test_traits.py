@@ -7,10 +7,13 @@ import pytest
 
 from nougat_worker.formats.settings import InputSettings
 from nougat_worker.formats.traits import FORMATS, FormatName
+from tests.formats.protobuf_schemas import Shop, serializer
 from tests.formats.reading import NOON, parse, read
 from tests.formats.registry_server import RegistryServer, avro, record_schema
 
 ROW = record_schema("Row", x="double")
+SALE = Shop(x="double")["Sale"]
+GAUGE = {"name": "x", "gauge": {"dataPoints": [{"timeUnixNano": NOON, "asDouble": 1.5}]}}
 PARAMETER = {
     "id": {"name": "x"},
     "generationTime": "2026-03-01T12:00:00Z",
@@ -23,6 +26,9 @@ EXAMPLES = {
     "avro": lambda registry: registry.add(ROW)[0] + avro(ROW, {"x": 1.5}),
     "yamcs": lambda _: {"values": [PARAMETER]},
     "debezium": lambda _: {"op": "c", "after": {"x": 1.5}},
+    "protobuf": lambda registry: serializer(SALE, registry.url)(SALE(x=1.5)),
+    "otlp": lambda _: {"resourceMetrics": [{"scopeMetrics": [{"metrics": [GAUGE]}]}]},
+    "senml": lambda _: [{"n": "x", "v": 1.5, "t": NOON // 10**9}],
 }
 
 
@@ -33,7 +39,7 @@ def registry():
 
 
 def needed(name, registry):
-    return {"format": name, "registry": {"url": registry.url} if FORMATS[name].needs_registry else {}}
+    return {"format": name, "registry": {"url": registry.url} if FORMATS[name].needs_schema else {}}
 
 
 def is_accepted(**settings):
@@ -64,12 +70,16 @@ def test_a_field_may_be_named_from_the_envelope(name, registry):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_only_a_plain_format_reads_a_bare_object(name, registry):
-    value = EXAMPLES["avro" if FORMATS[name].needs_registry else "json"](registry)
+    value = EXAMPLES[name if FORMATS[name].needs_schema else "json"](registry)
     assert bool(parse(value, **needed(name, registry)).keys) == FORMATS[name].is_plain
 
 
 def test_settings_that_do_not_apply_are_refused(registry):
     url = {"url": registry.url}
-    assert {name for name in FORMATS if not is_accepted(format=name)} == {"avro"}
-    assert {name for name in FORMATS if not is_accepted(format=name, registry=url)} == {"influx"}
-    assert {name for name in FORMATS if is_accepted(samples="s", **needed(name, registry))} == {"json", "avro"}
+    assert {name for name in FORMATS if not is_accepted(format=name)} == {"avro", "protobuf"}
+    assert {name for name in FORMATS if not is_accepted(format=name, registry=url)} == {"influx", "otlp", "senml"}
+    assert {name for name in FORMATS if is_accepted(samples="s", **needed(name, registry))} == {
+        "json",
+        "avro",
+        "protobuf",
+    }

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.formats.otlp_writing import Process, as_binary, as_json
+from tests.formats.protobuf_schemas import SHOP, serializer
 from tests.formats.registry_server import RegistryServer, avro, record_schema
 from tests.support.forked import ForkedCommand
 
@@ -127,6 +129,39 @@ def json_schema(points, registry):
         yield b"m", prefix + json.dumps(row(n, value) | {"amount": value}).encode()
 
 
+def payments(points):
+    for n, value in points:
+        units, cents = divmod(round(value * 100), 100)
+        yield SHOP["Payment"](
+            merchant="m-81", at={"seconds": START + n}, amount={"units": units, "nanos": cents * 10**7}
+        )
+
+
+def protobuf(points, registry):
+    serialize = serializer(SHOP["Payment"], registry.url)
+    return [(b"m", serialize(payment)) for payment in payments(points)]
+
+
+def protobuf_descriptors(points, _):
+    return [(b"m", payment.SerializeToString()) for payment in payments(points)]
+
+
+def otlp(points, _):
+    """The second host's counter slows, and starts again from zero before that. Its first point has no rate."""
+    steady = Process("a")
+    for n, value in [(-1, 0), *points]:
+        if n in (-1, 300):
+            process = Process("b")
+        steady.meter.create_gauge("cpu").set(0.5)
+        process.meter.create_counter("requests").add(value)
+        yield None, (as_json if n % 2 else as_binary)(*(each.export((START + n) * 10**9) for each in (steady, process)))
+
+
+def senml(points, _):
+    for n, value in points:
+        yield None, [{"bn": "SAT1", "bt": START, "n": "mode", "vs": "sun"}, {"n": "vbus", "t": n, "v": value}]
+
+
 SHAPES = {
     "nested-json": (nested_json, hmac.new(SECRET.encode(), b"m-17", "sha256").hexdigest()[:32], "amount"),
     "array": (array, "SAT1", "vbus"),
@@ -141,6 +176,10 @@ SHAPES = {
     "debezium-avro": (debezium_avro, "m-81", "amount"),
     "avro": (avro_rows, "m-81", "amount"),
     "json-schema": (json_schema, "m-81", "amount"),
+    "protobuf": (protobuf, "m-81", "amount"),
+    "protobuf-descriptors": (protobuf_descriptors, "m-81", "amount"),
+    "otlp": (otlp, "host.name=b,service.name=shop", "rate(requests)"),
+    "senml": (senml, "SAT1", "vbus"),
 }
 
 
@@ -150,13 +189,15 @@ def registry():
         yield server
 
 
-def start_example(name, pipeline, registry):
+def start_example(name, pipeline, registry, **environment):
     rng = random.Random(0)
     points = [(n, round(rng.gauss(28 if n < CHANGE else 22, 0.5), 2)) for n in range(CHANGE + 100)]
     example = yaml.safe_load((EXAMPLES / f"{name}.yaml").read_text())
     pipeline.configure(**example | pipeline.settings | {"input": example["input"] | pipeline.settings["input"]})
     pipeline.create_topic().produce(SHAPES[name][0](points, registry))
-    return ForkedCommand(pipeline, "run", environment={"KEY_SECRET": SECRET, "REGISTRY_URL": registry.url})
+    return ForkedCommand(
+        pipeline, "run", environment=environment | {"KEY_SECRET": SECRET, "REGISTRY_URL": registry.url}
+    )
 
 
 def assert_one_alarm(name, pipeline):
@@ -168,9 +209,10 @@ def assert_one_alarm(name, pipeline):
     assert CHANGE <= alarm["sample"] < CHANGE + 64
     assert moved["before"]["median"] == pytest.approx(28, abs=0.5)
     assert moved["after"]["median"] == pytest.approx(22, abs=1)
-    assert name == "bare-number" or alarm["time"] == iso(alarm["sample"])
+    is_counter = name == "otlp"  # it has one point more, before the others, and its scores carry its totals
+    assert name == "bare-number" or alarm["time"] == iso(alarm["sample"] - is_counter)
     drawn = [score["values"][feature] for score in pipeline.events("scores") if feature in score["values"]]
-    assert drawn[-1] == pytest.approx(22, abs=2)
+    assert drawn[-1] - is_counter * drawn[-2] == pytest.approx(22, abs=2)
     assert pipeline.ends(f"{pipeline.name}.dead-letters") == {0: 0}
 
 
@@ -179,8 +221,8 @@ def test_every_example_is_run():
 
 
 @pytest.mark.parametrize("name", SHAPES)
-def test_the_example_reaches_an_alarm(name, pipeline, registry):
-    start_example(name, pipeline, registry)
+def test_the_example_reaches_an_alarm(name, pipeline, registry, tmp_path):
+    start_example(name, pipeline, registry, DESCRIPTORS=SHOP.write(tmp_path / "payments.desc"))
     assert_one_alarm(name, pipeline)
 
 

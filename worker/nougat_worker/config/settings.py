@@ -170,6 +170,8 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         if self.input.actor in self.rates.labels():
             raise ValueError("`rates` cannot name the field of `input.actor`, which is never stored")
+        if self.rates.is_on and self.input.traits.has_series:
+            raise ValueError(f"`rates` counts events, and `input.format: {self.input.format}` holds measurements")
 
     def __repr__(self) -> str:
         return f"Config(name={self.name!r})"  # the rest may hold passwords

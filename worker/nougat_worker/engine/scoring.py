@@ -13,6 +13,7 @@ from nougat_worker.engine.events.score_lines import format_time
 from nougat_worker.engine.keys.features import complete_rows
 from nougat_worker.engine.keys.groups import Group
 from nougat_worker.engine.keys.live import Keys
+from nougat_worker.engine.keys.means import take_means
 from nougat_worker.engine.keys.names import split_name
 from nougat_worker.engine.keys.routing import Routed
 from nougat_worker.engine.limits import Moment, end_breaches, watch_limits
@@ -38,6 +39,8 @@ def score_batch(
 
     `listen` gives further alarms. It is called once the rows are scored, while retired keys still have their names.
     """
+    if keys.groups.has_histograms:
+        take_means(batch.samples, batch.routed.entries, keys.totals)
     alarms: list[Placed] = []
     scores, start = [], 0
     for stop, entry, verdict in [

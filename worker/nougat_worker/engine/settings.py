@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 
 from nougat_worker.detection.settings import DetectorSettings
 from nougat_worker.engine.rates.settings import RatesSettings
+from nougat_worker.formats.series import RATE
 from nougat_worker.formats.settings import InputSettings
 from nougat_worker.units import parse_duration
 
@@ -78,6 +79,11 @@ class ProcessingSettings(Struct, frozen=True):
     verdicts: bool = False
 
     def detector_for(self, key: str, series: str | None) -> DetectorSettings:
+        detector = self._chosen_for(key, series)
+        is_total = series is not None and self.input.traits.is_otlp and series.startswith(RATE)
+        return msgspec.structs.replace(detector, counters=True, angles=None) if is_total else detector
+
+    def _chosen_for(self, key: str, series: str | None) -> DetectorSettings:
         if not self.rules:
             return self.detector
         names = [_composed(name) for name in ((key,) if series is None else (key, f"{key}/{series}"))]

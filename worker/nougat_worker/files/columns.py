@@ -1,10 +1,13 @@
 """Deciding what each column of a table holds, and converting its cells to JSON values."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import msgspec
 
@@ -53,6 +56,22 @@ def blanking(convert: Converter, missing: MissingValues) -> Converter:
         return convert(["" if cell in blanks else cell for cell in cells] if blanks else cells, lines)
 
     return blank_first
+
+
+def counting_blanks(convert: Converter, remarks: Remarks) -> Converter:
+    """Counts the cells that say they have no value, as NaN and #N/A do. An empty one says nothing."""
+
+    def count_after(cells: Sequence[str], lines: Sequence[int]) -> Sequence[object]:
+        values: Sequence[Any] = convert(cells, lines)
+        with suppress(TypeError):
+            if math.isfinite(sum(values)):
+                return values
+        for cell, value in zip(cells, values, strict=True):
+            if value in (None, "") or (type(value) is float and not math.isfinite(value)):
+                remarks.blank_cells += bool(clean(cell))
+        return values
+
+    return count_after
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from nougat_worker.formats.entries import Entry
 from nougat_worker.formats.fields import find, locate
 from nougat_worker.formats.json_text import decode_json, unquote
 from nougat_worker.formats.limits import MAX_RECORD_BYTES, RejectedError
-from nougat_worker.formats.missing import MissingValues
+from nougat_worker.formats.missing import Missing
 from nougat_worker.formats.settings import InputSettings
 from nougat_worker.formats.time_parts import is_likely_time
 from nougat_worker.formats.times import Clock
@@ -67,15 +67,15 @@ def each_line(lines: Iterable[str]) -> Iterator[Document]:
             yield number, text.removesuffix(",").encode()
 
 
-def each_item(file: TextFile, pieces: Iterator[str]) -> Iterator[Document]:
-    """The items of top-level arrays, or top-level objects, however they are laid out over lines."""
+def each_item(file: TextFile, pieces: Iterator[str], *, splits: bool = True) -> Iterator[Document]:
+    """Top-level values, however they are laid out over lines. With `splits`, an array gives its items."""
     text, position, line, counted = "", 0, 1, 0
     in_array = ended = False
     while True:
         blanks = _BETWEEN_ITEMS.match(text, position)
         position = blanks.end() if blanks else position
         line, counted = line + text.count("\n", counted, position), position
-        if text.startswith("]" if in_array else "[", position):
+        if splits and text.startswith("]" if in_array else "[", position):
             in_array, position = not in_array, position + 1
             continue
         try:
@@ -124,14 +124,14 @@ def guess_fields(
     objects = [item for item in items if type(item) is dict]
     conditions = Conditions(settings.conditions())
     objects = [item for item in objects if conditions.admit(Entry(item))] or objects
-    missing = MissingValues(settings.missing)
+    missing = Missing(settings.missing)
     found: dict[str, list[tuple[int, Any]]] = {}
     for at, item in enumerate(objects):
         for name, value in _leaves(item):
             if type(value) in (str, int, float) and name:
                 found.setdefault(name, []).append((at, value))
                 cells.setdefault(name, []).append(str(value))
-                if value not in missing:
+                if value not in missing.of(name):
                     numbers_as_text[name] = numbers_as_text.get(name, True) and _is_number_in_text(value)
     common = {name: cells[name] for name in cells if name in numbers_as_text and len(cells[name]) * 2 > len(objects)}
     roles = guess_roles(common, settings)
@@ -144,7 +144,8 @@ def guess_fields(
             remarks.say(f"{name!r} holds numbers as text, so it is watched only if `input.features` says.")
         keys = [tuple(str(find(item, name)) for name in (*settings.key_fields(), *roles.key)) for item in objects]
         for name in sorted(name for name in common if not numbers_as_text[name] and name not in used):
-            is_text = [type(value) is str for _, value in found[name] if value not in missing and not _is_blank(value)]
+            blanks = missing.of(name)
+            is_text = [type(value) is str for _, value in found[name] if value not in blanks and not _is_blank(value)]
             if all(is_text):
                 if mostly([(number := read_written(cell)) and number.unit for cell in common[name]]):
                     remarks.say(f"{name!r} holds text with units, which is read as numbers only in a CSV file.")

@@ -10,6 +10,7 @@ class Remarks:
         self._first_lines: dict[str, int] = {}
         self.rows_left_out = 0  # rows of data that became no record
         self.unread_cells: Counter[str] = Counter()  # by watched column
+        self.blank_cells = 0  # of watched columns, that hold a word such as NaN or #N/A
 
     def say(self, remark: str) -> None:
         self._said.append(remark)

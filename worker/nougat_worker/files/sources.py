@@ -8,7 +8,7 @@ from itertools import chain, islice
 from msgspec.structs import replace
 
 from nougat_worker.errors import UsageError
-from nougat_worker.files import documents
+from nougat_worker.files import documents, otlp
 from nougat_worker.files.numbers import DecimalMark
 from nougat_worker.files.remarks import Remarks
 from nougat_worker.files.roles import Roles
@@ -53,14 +53,19 @@ def open_source(
     """Reads only the first lines. This, and going through `batches`, raise UsageError. `labels` stay text."""
     remarks = Remarks()
     with TextFile(path, encoding, remarks) as file:
+        size = _PIPE_BATCH_RECORDS if file.size is None else _BATCH_RECORDS
+        if settings.traits.is_otlp and otlp.is_binary(file.start()):
+            messages = otlp.each_message(file.name, file.start(), file.read)
+            yield FileSource(file, False, Roles(), settings, remarks, _numbered(_in_batches(messages, size)))
+            return
         pieces = file.pieces()
         head = _take_head(pieces)
         if not any(documents.significant(head)):
             raise UsageError(f"{file.name} is empty.")
-        size = _PIPE_BATCH_RECORDS if file.size is None else _BATCH_RECORDS
         is_lines = settings.traits.is_line_protocol and not path.lower().endswith(_TABLE_ENDINGS)
         is_table = not is_lines and not documents.looks_like_json(head)
-        settings = replace(settings, registry={}, format="json" if settings.traits.needs_registry else settings.format)
+        spelled = "json" if settings.traits.needs_schema else settings.format
+        settings = replace(settings, format=spelled, registry={}, descriptors=None, message=None)
         if is_table:
             samples, settings = settings.samples, replace(settings, format="json", samples=None)
             lines = file.lines(chain(head, pieces))
@@ -74,7 +79,7 @@ def open_source(
             if is_lines or documents.is_one_a_line(head):
                 each = documents.each_line(file.lines(chain(head, pieces)))
             else:
-                each = documents.each_item(file, chain(head, pieces))
+                each = documents.each_item(file, chain(head, pieces), splits=not settings.traits.is_array)
             first = _take(each, _HEAD_LINES)
             roles, each = documents.guess_fields(first, settings, other_names, remarks), chain(first, each)
             if roles.left_out:

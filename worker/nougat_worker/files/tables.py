@@ -20,6 +20,7 @@ from nougat_worker.files.columns import (
     blanking,
     choose_marks,
     count_column,
+    counting_blanks,
     means_missing,
     time_column,
 )
@@ -34,7 +35,7 @@ from nougat_worker.formats.conditions import Conditions
 from nougat_worker.formats.entries import Entry
 from nougat_worker.formats.fields import is_glob
 from nougat_worker.formats.limits import MAX_SERIES
-from nougat_worker.formats.missing import MissingValues
+from nougat_worker.formats.missing import Missing
 from nougat_worker.formats.settings import InputSettings
 from nougat_worker.formats.times import UNITS
 
@@ -76,12 +77,12 @@ class CsvTable:
         self._lines = chain(head, rest)
         self._first_rows = self._judge_first_rows(head)
         self._first_rows = self._wanted_among(self._first_rows) or self._first_rows
-        self._missing = MissingValues(settings.missing)
+        self._missing = Missing(settings.missing)
         self._written = {
             name: [cell for row in self._first_rows if not is_blank(cell := clean(row[at]))]
             for at, name in enumerate(self._names)
         }
-        self._cells = {name: self._readings(cells) for name, cells in self._written.items()}
+        self._cells = {name: self._readings(name, cells) for name, cells in self._written.items()}
         unnamed = {name for name, written in zip(self._names, self._dialect.header or (), strict=False) if not written}
         self.roles = guess_roles(self._cells, settings)
         self._converters = self._plan(decimal, unnamed)
@@ -106,8 +107,9 @@ class CsvTable:
             return rows
         return [row for row in rows if conditions.admit(Entry(dict(zip(self._names, map(clean, row), strict=True))))]
 
-    def _readings(self, cells: list[str]) -> list[str]:
-        return [cell for cell in cells if not means_missing(cell, self._missing)] if self._missing else cells
+    def _readings(self, name: str, cells: list[str]) -> list[str]:
+        missing = self._missing.of(name)
+        return [cell for cell in cells if not means_missing(cell, missing)] if missing else cells
 
     def _name_columns(self, wanted: list[str], other_names: Sequence[str]) -> list[str]:
         """Each column's name: the header's, or a setting's spelling of it."""
@@ -264,9 +266,11 @@ class CsvTable:
                     self._remarks.say(left_out_remark(name))
             elif cells or name not in unnamed:
                 mark, unit = marks.get(name, usual), numbers[name].unit
-                plan[at] = name, NumberColumn(name, mark, unit, self._remarks, sure=bool(cells) or named, named=named)
-            if self._missing and at in plan and name != time and name not in texts:
-                plan[at] = name, blanking(plan[at][1], self._missing)
+                column = NumberColumn(name, mark, unit, self._remarks, sure=bool(cells) or named, named=named)
+                is_watched = settings.watches_series(name, is_category=False)
+                plan[at] = name, counting_blanks(column, self._remarks) if is_watched else column
+            if (missing := self._missing.of(name)) and at in plan and name != time and name not in texts:
+                plan[at] = name, blanking(plan[at][1], missing)
         return plan
 
     def _is_bookkeeping(self, at: int, heading: str) -> bool:
@@ -277,7 +281,8 @@ class CsvTable:
         if is_bookkeeping(heading, written, self._cells):
             return True
         readings = set(self._cells[self._names[at]])
-        return bool(self._missing) and is_bookkeeping(heading, [x for x in written if x[1] in readings], self._cells)
+        has_blanks = bool(self._missing.of(self._names[at]))
+        return has_blanks and is_bookkeeping(heading, [x for x in written if x[1] in readings], self._cells)
 
     def _time_converter(self, name: str, mark: DecimalMark) -> Converter:
         stated = self._settings.time_format or self.roles.time_unit

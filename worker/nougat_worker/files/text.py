@@ -9,7 +9,7 @@ import sys
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -50,6 +50,7 @@ class TextFile:
         self.name = "standard input" if path == STANDARD_INPUT else path
         self._remarks = remarks
         self._closing = ExitStack()
+        self._opened: tuple[bytes, BinaryIO] | None = None
         self.size: int | None = None  # known only for a regular file, which can also be read twice
 
     def __enter__(self) -> Self:
@@ -69,6 +70,16 @@ class TextFile:
     @property
     def position(self) -> int:
         return 0 if self.size is None else self._raw.tell()
+
+    def start(self) -> bytes:
+        """The first bytes, after any unzipping. They are still to be read."""
+        with self._explaining():
+            return self._open()[0]
+
+    def read(self, size: int) -> bytes:
+        """For a binary file, in place of `pieces`."""
+        with self._explaining():
+            return self._open()[1].read(size)
 
     def pieces(self) -> Iterator[str]:
         """Lines with their newlines; a very long one comes in several pieces."""
@@ -113,16 +124,30 @@ class TextFile:
         if start:
             yield start
 
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, zlib.error) as error:
+            raise UsageError(f"Cannot read {self.name}: {error}.") from None
+
+    def _open(self) -> tuple[bytes, BinaryIO]:
+        if self._opened is None:
+            start, stream = _peek(self._raw)
+            self._opened = _peek(gzip.GzipFile(fileobj=stream)) if start.startswith(b"\x1f\x8b") else (start, stream)
+        return self._opened
+
     def _reader(self) -> io.TextIOWrapper:
-        start, stream = _peek(self._raw)
-        if start.startswith(b"\x1f\x8b"):
-            start, stream = _peek(gzip.GzipFile(fileobj=stream))
+        start, stream = self._open()
         for magic, kind in _NOT_TEXT.items():
             if start.startswith(magic):
                 raise UsageError(f"{self.name} is {kind}. Save it as CSV or JSON Lines, plain or gzipped.")
         encoding = self.encoding or _marked_encoding(start)
         if encoding is None and sum(byte < 9 for byte in start) > len(start) // 20 + 1:
-            raise UsageError(f"{self.name} is not text. Save it as CSV or JSON Lines, plain or gzipped.")
+            raise UsageError(
+                f"{self.name} is not text. Save it as CSV or JSON Lines, plain or gzipped. "
+                "If it is OpenTelemetry's, set `input.format: otlp`."
+            )
         try:
             return io.TextIOWrapper(stream, encoding or "utf-8", "strict" if encoding else "surrogateescape")
         except LookupError:

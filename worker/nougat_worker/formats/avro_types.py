@@ -1,10 +1,13 @@
 """Avro's logical types. fastavro's own readers fail a whole record for one odd value, so these take their place."""
 
+import io
 import math
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
+from fastavro import parse_schema, schemaless_reader
 from fastavro.read import LOGICAL_READERS
 
 from nougat_worker.formats import connect
@@ -22,6 +25,14 @@ _INSTANTS = {("int", "date"): (86_400 * SECOND, True)} | {
     for name, unit in _PARTS_OF_A_SECOND.items()
 }
 _TIMES_OF_DAY = {("int", "time-millis"): 1000, ("long", "time-micros"): 1}  # in microseconds
+_BIG_DECIMAL = "big-decimal"  # its bytes are Avro too, and hold the scale
+_BIG_DECIMAL_PARTS = parse_schema(
+    {
+        "type": "record",
+        "name": "Parts",
+        "fields": [{"name": "digits", "type": "bytes"}, {"name": "scale", "type": "int"}],
+    }
+)
 
 
 def prepared(schema: Any) -> Any:
@@ -46,7 +57,13 @@ def is_number(schema: Any) -> bool:
         return True
     if schema["type"] in _NUMBERS:
         return _DECLARED not in schema or type(_read_integer(0, schema, None)) is int
+    if is_big_decimal(schema):
+        return True
     return schema["type"] in ("bytes", "fixed") and _DECLARED in schema and _is_valid_decimal(schema)
+
+
+def is_big_decimal(schema: dict[str, Any]) -> bool:
+    return bool(schema["type"] == "bytes" and _DECLARED in schema and schema[_DECLARED][0] == _BIG_DECIMAL)
 
 
 def decimal_scale(schema: dict[str, Any]) -> int | None:
@@ -67,11 +84,23 @@ def _read_integer(value: int, schema: dict[str, Any], _: Any) -> object:
 
 
 def _read_bytes(value: bytes, schema: dict[str, Any], _: Any) -> object:
+    if is_big_decimal(schema):
+        return _read_big_decimal(value)
     if (scale := decimal_scale(schema)) is None:
         return value
     if len(value) > LONGEST_DECIMAL:
         return Unreadable(RejectedError("bad_value", f"an Avro decimal has more than {LONGEST_DECIMAL} bytes"))
     return (Decimal if _is_valid_decimal(schema) else NamedOnly)(f"{int.from_bytes(value, signed=True)}e{-scale}")
+
+
+def _read_big_decimal(value: bytes) -> Decimal | Unreadable:
+    stream = io.BytesIO(value)
+    with suppress(Exception):  # fastavro has no one type for bytes that do not match
+        parts: Any = schemaless_reader(stream, _BIG_DECIMAL_PARTS, None)
+        digits, scale = parts["digits"], parts["scale"]
+        if stream.tell() == len(value) and len(digits) <= LONGEST_DECIMAL and abs(scale) <= LARGEST_SCALE:
+            return Decimal(f"{int.from_bytes(digits, signed=True)}e{-scale}")
+    return Unreadable(RejectedError("bad_value", "an Avro big-decimal is damaged or too large"))
 
 
 def _is_valid_decimal(schema: dict[str, Any]) -> bool:

@@ -16,8 +16,11 @@ class Entry(NamedTuple):
     outer: dict[str, Any] | None = None  # where a named field is sought next
     time: Any = None  # the format's own time, unread, for when `input.time` names none
     short_names: Mapping[str, str] | None = None  # of fields that have a namespace: what a pattern may match too
+    key: str | None = None  # the format's own key, for when `input.key` names none
 
     def find(self, path: str) -> Any:
+        if path in self.fields:
+            return self.fields[path]
         value = find(self.fields, path)
         return find(self.outer, path) if value is ABSENT and self.outer is not None else value
 

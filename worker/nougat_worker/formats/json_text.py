@@ -1,4 +1,4 @@
-"""JSON as producers write it, which includes a bare NaN, a byte-order mark and text that is not UTF-8."""
+"""JSON as producers write it, which includes a bare NaN or -nan, a byte-order mark and text that is not UTF-8."""
 
 import json
 import re
@@ -15,6 +15,12 @@ _decode = msgspec.json.Decoder().decode
 _MOST_QUOTINGS = 3
 _QUOTED_START = re.compile(r'\s*(?:[{[]|"\s*[{[]|"\\")')
 _INFLUX_LINE = re.compile(rb"[A-Za-z][^ \n]{0,1000} [^ =\n]{1,200}=")
+# As C, Python, Go and Microsoft's runtime print them. A text is matched too, so that nothing in it is changed.
+_TEXT_OR_NOT_FINITE = re.compile(
+    r'("(?:[^"\\]++|\\.)*+"?)|(?<![\w.+-])[+-]?(?:[qs]?nan(?:\(\w{0,20}\))?|inf(?:inity)?|1\.#(?:inf|ind|[qs]nan)0*+)(?!\w)',
+    re.IGNORECASE | re.DOTALL,
+)
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x1f]")
 _FAULTS = ("trailing comma", "trailing characters", "truncated", "invalid escape")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _AS_STEPS = bytes.maketrans(b'[{]}"', b"\x01\x01\xff\xff\x00")  # as signed bytes: into a level, out of one, a quote
@@ -36,7 +42,8 @@ def decode_json(raw: bytes) -> Any:
     except (msgspec.DecodeError, ValueError) as error:
         fault = next((f" ({known})" for known in _FAULTS if known in str(error)), "")
     try:
-        return _decode_leniently(raw.decode("utf-8-sig", "surrogateescape"))
+        text = raw.decode("utf-8-sig", "surrogateescape")
+        return _decode_leniently(_TEXT_OR_NOT_FINITE.sub(lambda match: match[1] or "NaN", text))
     except ValueError:
         raise RejectedError("malformed", f"the value is not JSON{fault}; {_likely_cause(raw)}") from None
 
@@ -60,6 +67,8 @@ def _unquoted(text: str) -> Any:
 
 
 def _likely_cause(raw: bytes) -> str:
+    if raw[0:1] in (b"\n", b"\x08", b"\r", b"\t") and _CONTROL.search(raw, 0, 200):
+        return "it may be binary, as under `input.format: protobuf` or `otlp`"
     if _INFLUX_LINE.match(raw):
         return "it looks like Influx line protocol, for which set `input.format: influx`"
     return "check `input.format`"

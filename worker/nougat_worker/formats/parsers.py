@@ -36,6 +36,9 @@ class RecordParser:
         self._settings = settings
         self._decoder = RecordDecoder(settings)
         self._reader = RowReader(settings, self._decoder.key)
+        missing = self._reader.missing
+        # A shape knows only texts that are missing in every feature.
+        fast = fast and settings.traits.has_shapes and not (missing.is_by_feature and missing.texts)
         self._fast_path = FastPath(self._reader, self._decoder) if fast else None
         self._hasher = KeyHasher(settings.key_secret) if settings.key_secret else None
 
@@ -67,9 +70,11 @@ class RecordParser:
         sources: list[int] = []
         rejections = []
         skipped: Counter[str] = Counter()
+        rows_of, entries_of = self._reader.read, self._decoder.entries
         for index in indexes:
+            record = records[index]
             try:
-                read = self._reader.read(records[index], self._decoder.entries(records[index]))
+                read = rows_of(record, entries_of(record))
             except RejectedError as error:
                 rejections.append(Rejection(index, error.reason, error.detail))
             except SkippedError as error:

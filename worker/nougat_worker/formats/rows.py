@@ -19,11 +19,11 @@ from nougat_worker.formats.limits import (
     SkippedError,
     over_limit,
 )
-from nougat_worker.formats.missing import MissingValues
+from nougat_worker.formats.missing import Missing
 from nougat_worker.formats.samples import FeatureLayout, KafkaRecord
 from nougat_worker.formats.settings import InputSettings
-from nougat_worker.formats.times import FARTHEST, Clock
-from nougat_worker.formats.values import encodable, read_label, read_number
+from nougat_worker.formats.times import FARTHEST, Clock, Instant
+from nougat_worker.formats.values import NOT_FINITE, UNREAD, encodable, read_label, read_number
 from nougat_worker.units import NO_TIME
 
 NUMBER_SERIES = FeatureLayout((BARE_NUMBER,))
@@ -52,13 +52,15 @@ class RowReader:
         roles = settings.role_fields()
         self._other_roles = roles | {name.removeprefix(settings.traits.field_prefix) for name in roles}
         self.scales = settings.scales()
-        self.missing = MissingValues(settings.missing)
+        self.missing = Missing(settings.missing)
         self.named = tuple(name for name in settings.features or () if not is_glob(name))
         # A base64 amount looks like text, so discovery needs to be told of it.
         self.sought = self.named + tuple(name for name in self.scales if self.discovers and self.admits(name))
         self.most_entries = min(MAX_SAMPLES, MAX_SOUGHT // max(len(self.sought) + len(settings.categories), 1))
         self._named_layout = FeatureLayout(self.named, settings.categories)
         self._discovered_layout = lru_cache(maxsize=256)(self._make_discovered_layout)
+        self._has_series = settings.traits.has_series
+        self._is_watched = lru_cache(maxsize=MAX_SERIES)(self._watches_series)
 
     def admits(self, name: str) -> bool:
         """Whether a numeric field that discovery meets is watched."""
@@ -77,14 +79,13 @@ class RowReader:
         names = 0
         for entry in entries:
             numbers = self.numbers(entry)
-            categories = {
-                name: read_label(value, name)
-                for name in self.settings.categories
-                if (value := entry.find(name)) is not ABSENT
-            }
-            if not self._has_features(numbers, categories):
+            categories = self._categories(entry) if self.settings.categories else {}
+            if not numbers and not self._has_features(numbers, categories):
                 continue
-            key, time = self._key(record, entry), self._time(record, entry)
+            try:
+                key, time = self._key(record, entry), self._time(record, entry)
+            except RejectedError as error:
+                raise self._only_in_first(entries[0], entry) or error from None
             if self.settings.separately:
                 rows += [Row(key, time, NUMBER_SERIES, (x,), (), encodable(name)) for name, x in numbers.items()]
                 rows += [Row(key, time, CATEGORY_SERIES, (), (label,), name) for name, label in categories.items()]
@@ -96,8 +97,10 @@ class RowReader:
                     sets.add(layout.numbers)
                     if (names := names + len(layout.numbers)) > MAX_NAMES:
                         raise over_limit("features in a record's different sets of fields", MAX_NAMES)
-                values = list(numbers.values()) if self.discovers else [numbers.get(n, math.nan) for n in self.named]
-                rows.append(Row(key, time, layout, values, tuple(map(categories.get, layout.categories))))
+                is_whole = len(numbers) == len(layout.numbers)
+                values = list(numbers.values()) if is_whole else [numbers.get(n, math.nan) for n in self.named]
+                labels = tuple(map(categories.get, layout.categories)) if layout.categories else ()
+                rows.append(Row(key, time, layout, values, labels))
         if not rows:
             raise self._nothing_to_watch()
         if len(rows) > MAX_SERIES and len({row.series for row in rows}) > MAX_SERIES:
@@ -109,6 +112,8 @@ class RowReader:
         found: dict[str, Any] = {}
         if self.discovers:
             numeric = numeric_fields(entry.fields, self.missing.texts)
+            if self.missing.is_by_feature and self.missing.texts:
+                numeric = {name: value for name, value in numeric.items() if not self._is_text(value, name)}
             found = {name: value for name, value in numeric.items() if self.admits(name)}
             if entry.short_names:
                 found = self._by_short_names(numeric, entry.short_names)
@@ -118,16 +123,46 @@ class RowReader:
         return {name: found[name] for name in sorted(found)} if self.discovers else found
 
     def numbers(self, entry: Entry) -> dict[str, float]:
-        found = self.watched(entry)
-        if blanks := self.missing.texts:
-            found = {name: None if type(value) is str and value in blanks else value for name, value in found.items()}
-        scale = self.scales.get
+        if self._has_series:
+            return self._series(entry)
         if not self.discovers:
-            return {name: read_number(value, name, scale(name)) for name, value in found.items()}
+            fields, floats = entry.fields, {}
+            for name in self.named:
+                if type(value := fields.get(name)) is float and math.isfinite(value):
+                    floats[name] = value
+                elif (value := entry.find(name)) is not ABSENT:
+                    floats[name] = self.named_number(value, name)
+            return floats
+        found = self.watched(entry)
+        if self.missing.texts:
+            found = {name: None if self._is_blank(value, name) else value for name, value in found.items()}
+        scale = self.scales.get
         # A discovered name is part of the payload, so no rejection may quote it.
         return {
             name: read_number(found[name], name if name in self.sought else "a field", scale(name)) for name in found
         }
+
+    def _series(self, entry: Entry) -> dict[str, float]:
+        """In the format's own order, which keeps a histogram's mean right after its count."""
+        return {
+            name: read_number(value, "a series")
+            for name, value in entry.fields.items()
+            if type(value) is not str and self._is_watched(name) and (type(value) is not bool or name in self.named)
+        }
+
+    def _watches_series(self, name: str) -> bool:
+        return name != UNREAD and self.settings.watches_series(name, is_category=False)
+
+    def _categories(self, entry: Entry) -> dict[str, str | None]:
+        found = ((name, entry.find(name)) for name in self.settings.categories)
+        return {name: read_label(value, name) for name, value in found if value is not ABSENT}
+
+    def _is_blank(self, value: Any, name: str) -> bool:
+        return type(value) is str and value in self.missing.of(name).texts
+
+    def _is_text(self, value: Any, name: str) -> bool:
+        """Whether discovery took it for a null only because it is one in another feature."""
+        return type(value) is str and value not in NOT_FINITE and not self._is_blank(value, name)
 
     def _by_short_names(self, numeric: dict[str, Any], short_names: Mapping[str, str]) -> dict[str, Any]:
         """A setting may leave out the namespace. A field that it names is not discovered a second time."""
@@ -143,8 +178,7 @@ class RowReader:
 
     def named_number(self, value: Any, name: str) -> float:
         """One field's value, as `numbers` reads it."""
-        is_blank = type(value) is str and value in self.missing.texts
-        return math.nan if is_blank else read_number(value, name, self.scales.get(name))
+        return math.nan if self._is_blank(value, name) else read_number(value, name, self.scales.get(name))
 
     def layout(self, names: tuple[str, ...]) -> FeatureLayout:
         if not self.discovers:
@@ -173,15 +207,25 @@ class RowReader:
 
     def _key(self, record: KafkaRecord, entry: Entry) -> str:
         if not self.key_fields:
-            return self.record_key(record)
+            return entry.key or self.record_key(record)
         parts = []
         for name in self.key_fields:
-            value = entry.find(name)
-            part = None if value is ABSENT else read_label(value, name)
-            if part is None:
-                raise RejectedError("no_key", f"the key's field {name!r} is absent or empty; check `input.key`")
-            parts.append(part)
+            if (value := entry.find(name)) is ABSENT:
+                raise _no_key(name)
+            parts.append(read_label(value, name) or "")
+        if not any(parts):
+            raise _no_key(self.key_fields[0])
         return parts[0] if len(parts) == 1 else join_key(parts)
+
+    def _only_in_first(self, first: Entry, entry: Entry) -> RejectedError | None:
+        for name in filter(None, (*self.key_fields, self.settings.time)):
+            if self.settings.traits.is_plain and entry.find(name) is ABSENT and first.find(name) is not ABSENT:
+                return RejectedError(
+                    "no_key" if name in self.key_fields else "bad_time",
+                    f"{name!r} is in an array's first sample, and not in all; for SenML set `input.format: senml`, "
+                    "and else put it in each sample, or beside the array under `input.samples`",
+                )
+        return None
 
     def _time(self, record: KafkaRecord, entry: Entry) -> int:
         name = self.settings.time
@@ -190,7 +234,11 @@ class RowReader:
         value = entry.find(name)
         if value is ABSENT:
             raise RejectedError("bad_time", f"the time's field {name!r} is absent; check `input.time`")
-        return self.clock.read(value, stamp_of(record))
+        return self.clock.read(value, NO_TIME if type(value) is Instant else stamp_of(record))
+
+
+def _no_key(name: str) -> RejectedError:
+    return RejectedError("no_key", f"the key's field {name!r} is absent or empty; check `input.key`")
 
 
 def stamp_of(record: KafkaRecord) -> int:

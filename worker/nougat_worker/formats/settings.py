@@ -13,6 +13,7 @@ from msgspec.structs import force_setattr, replace
 from nougat_worker.formats.fields import compile_globs, is_glob
 from nougat_worker.formats.limits import MAX_FEATURES, MAX_SERIES, MAX_TEXT, RejectedError
 from nougat_worker.formats.partial_dates import lack_of
+from nougat_worker.formats.series import spellings
 from nougat_worker.formats.times import UNITS, read_iso
 from nougat_worker.formats.traits import FORMATS, FormatName, Traits
 from nougat_worker.formats.zones import find_zone
@@ -28,6 +29,12 @@ _USER_IN_URL = re.compile(r"//[^/]*@")
 _matcher = lru_cache(8)(lambda names: compile_globs(names or ("",)))
 
 Field = Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
+Blanks = Annotated[tuple[float | Field, ...], Meta(max_length=_MOST_MISSING)]
+
+
+def _finite(values: Blanks) -> Blanks:
+    """NaN and the infinities are always missing, and the stored settings, being JSON, could not hold them."""
+    return tuple(value for value in values if isinstance(value, str) or math.isfinite(value))
 
 
 class EncodedDecimal(Struct, frozen=True, forbid_unknown_fields=True):
@@ -82,11 +89,10 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         tuple[EncodedDecimal, ...], Meta(description="Fields that hold a base64 decimal and come with no schema.")
     ] = ()
     missing: Annotated[
-        tuple[float | Field, ...],
+        Blanks | dict[Field, Blanks],
         Meta(
-            max_length=_MOST_MISSING,
-            description="Up to 64 numbers or texts that mean no reading in a feature or a category, such as -9999. "
-            "Keeps state.",
+            description="Up to 64 numbers or texts that mean no reading in a feature or a category, such as -9999; "
+            "or such a list for each name or pattern. Keeps state.",
         ),
     ] = ()
     samples: Annotated[str | None, Meta(description="The field that holds a record's array of samples.")] = None
@@ -101,6 +107,13 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         dict[str, str | int | bool],
         Meta(description="Properties of Confluent's Schema Registry client, such as url and basic.auth.user.info."),
     ] = {}
+    descriptors: Annotated[
+        Field | None,
+        Meta(description="A file of Protobuf descriptors from `protoc --descriptor_set_out`, in place of a registry."),
+    ] = None
+    message: Annotated[
+        Field | None, Meta(description="The full name of the values' Protobuf type, such as shop.Payment.")
+    ] = None
     key_secret: Annotated[
         str | None,
         Meta(description="Replace each key by its HMAC under this secret of 16 characters or more. Use ${NAME}."),
@@ -118,6 +131,9 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     ] = None
 
     def __post_init__(self) -> None:
+        if self.traits.has_series:
+            force_setattr(self, "separately", True)
+        self._check_schema()
         self._check_fields()
         self._check_clock()
         self.zone()
@@ -127,14 +143,12 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         if _NO_WAIT.fullmatch(str(self.reorder)):
             force_setattr(self, "reorder", None)
         self.reorder_span()
-        # NaN and the infinities are always missing, and the stored settings, being JSON, could not hold them.
-        force_setattr(self, "missing", tuple(v for v in self.missing if isinstance(v, str) or math.isfinite(v)))
-        if (self.traits.needs_registry or self.registry) and not self.registry.get("url"):
-            raise ValueError("`input.registry` needs a `url`: the address of the Schema Registry")
-        if self.traits.is_line_protocol and self.registry:
-            raise ValueError(f"`input.registry` does not apply to `format: {self.format}`")
+        if isinstance(self.missing, dict):
+            force_setattr(self, "missing", {name: _finite(values) for name, values in self.missing.items()} or ())
+        else:
+            force_setattr(self, "missing", _finite(self.missing))
         if self.samples is not None and not self.traits.is_plain:
-            plain = " and ".join(f"`format: {name}`" for name, traits in FORMATS.items() if traits.is_plain)
+            plain = ", ".join(f"`format: {name}`" for name, traits in FORMATS.items() if traits.is_plain)
             raise ValueError(f"`input.samples` applies only to {plain}")
         if not self.operations:
             raise ValueError("`input.operations` must list at least one of c, r, u and d")
@@ -183,6 +197,7 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
             self,
             key_secret=None if self.key_secret is None else current.key_secret,
             registry=(current.registry or self.registry) if self.registry else {},
+            descriptors=self.descriptors and (current.descriptors or self.descriptors),  # the file may have moved
         )
 
     def sample_meaning(self) -> object:
@@ -201,8 +216,8 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         """A setting may leave out the start of a name, such as its namespace."""
         if is_category or name in self.categories:
             return is_category and name in self.categories
-        tails = (name, name.rpartition("/")[2])
-        return self.features is None or any(_matcher(self.features).match(each) for each in tails)
+        others = spellings(name) if self.traits.is_otlp else (name.rpartition("/")[2],)
+        return self.features is None or any(_matcher(self.features).match(each) for each in (name, *others))
 
     def would_give(self, numbers: tuple[str, ...]) -> bool:
         """Whether a key that watches these numbers is one that these settings could have made."""
@@ -216,6 +231,19 @@ class InputSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
             return self.key_secret
         # 0xFF is in no key's UTF-8, so this is never the hash of a key.
         return _DIGEST + hmac.digest(self.key_secret.encode(errors="surrogatepass"), b"\xff", "sha256").hex()[:32]
+
+    def _check_schema(self) -> None:
+        traits = self.traits
+        if (self.descriptors or self.message) and not traits.is_protobuf:
+            raise ValueError("`input.descriptors` and `input.message` apply only to `format: protobuf`")
+        if traits.is_protobuf and bool(self.descriptors) == bool(self.registry):
+            raise ValueError("`input.format: protobuf` needs either `input.registry` or `input.descriptors`")
+        if self.descriptors and not self.message:
+            raise ValueError("`input.descriptors` needs `input.message`: the type's full name, such as shop.Payment")
+        if ((traits.needs_schema and not self.descriptors) or self.registry) and not self.registry.get("url"):
+            raise ValueError("`input.registry` needs a `url`: the address of the Schema Registry")
+        if (traits.is_line_protocol or traits.has_series) and self.registry:
+            raise ValueError(f"`input.registry` does not apply to `format: {self.format}`")
 
     def _check_fields(self) -> None:
         watched = [*(self.features or ()), *self.categories]

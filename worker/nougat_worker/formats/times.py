@@ -46,6 +46,13 @@ class Instant:
     is_local: bool = False  # a wall clock's reading, counted as if it were in UTC
 
 
+@dataclass(frozen=True, slots=True)
+class Offset:
+    """A time that counts from the record timestamp."""
+
+    nanoseconds: int
+
+
 class Clock:
     """Reads times under `input.time_format`, `input.time_epoch` and `input.timezone`."""
 
@@ -71,7 +78,11 @@ class Clock:
 
     def _read(self, value: object, stamp: int) -> int:
         if isinstance(value, Instant):
-            return from_wall_time(value.nanoseconds, self.zone if value.is_local else UTC)
+            return from_wall_time(value.nanoseconds, self.zone) if value.is_local else value.nanoseconds
+        if type(value) is Offset:
+            if stamp == NO_TIME:
+                raise RejectedError("bad_time", "the time counts from the record timestamp, and there is none")
+            return stamp + value.nanoseconds
         if isinstance(value, str) and len(value) <= _LONGEST_SPELLING:
             return self._read_text(value.strip(), stamp)
         if isinstance(value, int) and not isinstance(value, bool):

@@ -39,6 +39,16 @@ class Unreadable:
     error: RejectedError
 
 
+@dataclass(frozen=True, slots=True)
+class Unread:
+    """Stands for a part of a record that no setting can reach. `check` and `detect` remark on it."""
+
+    what: str  # holds nothing from the payload
+
+
+UNREAD = ""  # the name of the field that holds it, where it has none of its own
+
+
 def read_number(value: object, field: str, scale: int | None = None) -> float:
     """A finite number, or NaN for a missing one. `scale` says that text is a base64 decimal."""
     if type(value) is float:

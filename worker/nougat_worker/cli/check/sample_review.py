@@ -19,6 +19,7 @@ from nougat_worker.cli.noticing.keys import merged_streams, respelled
 from nougat_worker.cli.noticing.mistakes import unopened_envelope, watched_bookkeeping
 from nougat_worker.cli.noticing.snapshots import skipped_snapshot
 from nougat_worker.cli.noticing.times import Leaps, misread_digits
+from nougat_worker.cli.noticing.unread import UnreadParts
 from nougat_worker.cli.small_keys import with_word_on_bursts
 from nougat_worker.cli.wording import counted, duration, feature_names, rounded, watched_names
 from nougat_worker.config.settings import Config
@@ -67,7 +68,7 @@ def review_sample(config: Config, sample: Mapping[Origin, Sequence[KafkaRecord]]
         findings += starmap(ReportLine, lines)
         tally.add(done.tally)
         report.add(done.alarms.values)
-    findings += _losses(sample, parsed, tally)
+    findings += [*_losses(sample, parsed, tally), *_unread(config, sample)]
     if tally.samples:
         expected = forecast(settings.processing, list(parsed.values()), tally.samples / len(samples.keys))
         findings += [*_expectations(expected, config), _raised(tally, report)]
@@ -176,6 +177,13 @@ def _losses(
         yield ReportLine("Skipped", f"{counted(tally.missing, 'sample')} for a missing value")
 
 
+def _unread(config: Config, sample: Mapping[Origin, Sequence[KafkaRecord]]) -> Iterator[ReportLine]:
+    places = [(origin, record) for origin, records in sample.items() for record in records]
+    unread = UnreadParts(config.input)
+    unread.add([record for _, record in places], lambda at: f"{places[at][0]} offset {places[at][1].offset()}")
+    return (ReportLine("Warning", sentence) for sentence in unread.sentences())
+
+
 def _expectations(expected: Forecast, config: Config) -> Iterator[ReportLine]:
     noun = "detector" if config.input.separately else "key"
     warm_up = f"{expected.warm_up_samples:,} samples a {noun}"
@@ -206,7 +214,8 @@ def _raised(tally: Tally, report: IncidentReport) -> ReportLine:
 
 
 def _doubts(config: Config, parsed: Mapping[Origin, Samples], samples: Samples, tally: Tally) -> Iterator[ReportLine]:
-    if 2 * tally.rejected.total() > tally.records - tally.skipped["where"]:
+    wanted = tally.records - tally.skipped["where"]
+    if 2 * tally.rejected.total() > wanted:
         reason = tally.rejected.most_common(1)[0][0]
         yield ReportLine("Problem", f"Most records would go to dead letters: {tally.explanations[reason]}.")
     elif tally.missing > tally.samples and not (config.input.separately and tally.samples):
@@ -217,6 +226,8 @@ def _doubts(config: Config, parsed: Mapping[Origin, Samples], samples: Samples, 
         if tally.skipped["where"]:
             remedy = "Check the fields and values in `input.where`."
         yield ReportLine("Problem", f"No record has anything to watch. {remedy}")
+    if wanted / 10 <= tally.rejected.total() <= wanted / 2 and wanted:
+        yield ReportLine("Warning", f"{tally.rejected.total() / wanted:.0%} of the records would go to dead letters.")
     if tally.ignored_fields:
         remedy = "Name them in `input.features`, or set `input.separately: true`."
         yield ReportLine(

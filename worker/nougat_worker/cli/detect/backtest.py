@@ -4,6 +4,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -16,7 +17,6 @@ from nougat_worker.cli.detect.traces import Recorder, thinned_scores, without_ro
 from nougat_worker.cli.detect.truth import against_verdicts
 from nougat_worker.cli.file_input.opening import say_roles
 from nougat_worker.cli.file_input.progress import FileProgress
-from nougat_worker.cli.file_input.rejections import Rejections
 from nougat_worker.cli.incidents import IncidentReport, incident_line
 from nougat_worker.cli.named_features import named_features, unknown_features
 from nougat_worker.cli.noticing.advice import advise
@@ -75,7 +75,7 @@ def detect_in(source: FileSource, config: Config, files: Files, explain: bool, v
             draw(plot, [])  # a picture that cannot be written is better known now than after a long file
             recorder = Recorder(stack.enter_context(tempfile.TemporaryFile()), processing)
         reading = stack.enter_context(FileProgress(source))
-        for done in _outputs(source, config, reading, partition, summary.rejections):
+        for done in _outputs(source, config, reading, partition, summary):
             partition.changes = UnsavedChanges()  # nothing is checkpointed, so its list of dropped keys would only grow
             summary.add(done)
             report.add(done.alarms.values)
@@ -116,7 +116,7 @@ def detect_in(source: FileSource, config: Config, files: Files, explain: bool, v
 
 
 def _outputs(
-    source: FileSource, config: Config, batches: Iterable[FileBatch], partition: Partition, rejections: Rejections
+    source: FileSource, config: Config, batches: Iterable[FileBatch], partition: Partition, summary: Summary
 ) -> Iterator[Output]:
     for batch in batches:
         first = batch.records[0].offset()
@@ -124,9 +124,14 @@ def _outputs(
             say_roles(source, config, batch.records, make_parser(source.settings).parse(batch.records))
         done = partition.process(batch.records)
         for letter in done.dead_letters:
-            rejections.add(letter.reason, letter.detail, batch.lines[letter.offset - first])
+            summary.rejections.add(letter.reason, letter.detail, batch.lines[letter.offset - first])
+        summary.unread.add(batch.records, partial(_line_of, batch))
         yield done
     yield partition.drain()
+
+
+def _line_of(batch: FileBatch, at: int) -> str:
+    return f"line {batch.lines[at]:,}"
 
 
 def _write(file: BinaryIO, events: list[bytes]) -> None:

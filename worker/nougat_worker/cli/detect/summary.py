@@ -6,6 +6,7 @@ from nougat_worker.cli.disorder import Disorder
 from nougat_worker.cli.file_input.rejections import Rejections
 from nougat_worker.cli.noticing.keys import respelled
 from nougat_worker.cli.noticing.times import Leaps
+from nougat_worker.cli.noticing.unread import UnreadParts
 from nougat_worker.cli.small_keys import with_word_on_bursts
 from nougat_worker.cli.wording import counted, say
 from nougat_worker.config.settings import Config
@@ -24,6 +25,7 @@ _MOST_NAMES = 1_000_000  # that are remembered, to count a key once though it wa
 class Summary:
     def __init__(self, source: FileSource, config: Config) -> None:
         self.rejections = Rejections()
+        self.unread = UnreadParts(source.settings)
         self._source, self._config = source, config
         self._noun = "detector" if config.input.separately else "key"
         self._tally, self._disorder, self._leaps = Tally(), Disorder(), Leaps(config.state.expiry())
@@ -42,7 +44,8 @@ class Summary:
         """Raises UsageError if most of the file went unwatched, so that silence is not taken for no change."""
         tally, rejections, name = self._tally, self.rejections, self._source.file.name
         spellings = respelled({split_name(each)[0] for each in self._names})
-        for line in (*spellings, *self._order_caveats(), *rejections.lines("Rejected"), *self._caveats()):
+        losses = *rejections.lines("Rejected"), *self.unread.sentences()
+        for line in (*spellings, *self._order_caveats(), *losses, *self._caveats()):
             say(line)
         if not tally.samples and not rejections.total:
             reason = "" if tally.missing else max(tally.skipped, key=tally.skipped.__getitem__, default="")
@@ -103,7 +106,7 @@ class Summary:
     def _silence_caveats(self) -> Iterator[str]:
         if not self._config.engine_settings().processing.watches_silence:
             return
-        if self._config.input.time is None:
+        if self._config.input.time is None and not self._config.input.traits.has_own_times:
             yield "`detector.silence` needs the samples' times. Set `input.time`."
         elif len({split_name(name)[0] for name in self._names}) == 1:
             yield "`detector.silence` measures a key's silence by the others' samples, and this file has only one key."
@@ -148,4 +151,8 @@ class Summary:
             parts.append(f"{counted(self._tally.missing, 'sample')} with a missing value")
         if not parts and (cells := self._source.remarks.unread_cells.total()):
             parts.append(f"{counted(cells, 'cell')} that could not be read")
+        if not self._tally.missing and (blanks := self._source.remarks.blank_cells):
+            parts.append(f"{counted(blanks, 'cell')} with no value, such as NaN or #N/A")
+        if self.unread.sentences():
+            parts.append("parts of some records")
         return f" Not watched: {', and '.join(parts)}." if parts else ""

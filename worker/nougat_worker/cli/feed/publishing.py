@@ -23,7 +23,7 @@ _MOST_SPELLINGS = 100_000  # keys that are compared with each other
 def check_can_feed(config: Config) -> None:
     if not config.input.topics:
         raise UsageError("`input.topics` is not set. Name the topic to publish to, such as `topics: [transactions]`.")
-    if config.input.traits.needs_registry:
+    if config.input.traits.needs_schema:
         name = config.input.format.capitalize()
         raise UsageError(f"`feed` does not write {name}. Feed another topic, with `input.format: json`.")
 
@@ -64,7 +64,7 @@ def feed_from(source: FileSource, config: Config) -> None:
     for line in (*respelled(spellings), *rejections.lines("Expect the worker to reject")):
         say(line)
     if mixed and not given.repartition:
-        if given.key is None:
+        if given.key is None and not given.traits.has_series:
             say(f"{counted(mixed, 'record')} held several keys, which `run` tells apart only with `input.key` set.")
         else:
             say(f"{counted(mixed, 'record')} held several keys; with several partitions set `input.repartition: true`.")

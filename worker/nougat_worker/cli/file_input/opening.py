@@ -30,7 +30,8 @@ def open_file(
 def say_roles(source: FileSource, config: Config, records: Sequence[KafkaRecord], samples: Samples) -> None:
     """`samples` are those of the first `records`. Raises UsageError if their times are misread."""
     settings, guessed = source.settings, source.guessed
-    key = listed(settings.key_fields()) or "none, so all records are one stream"
+    own = "each sample's own" if settings.traits.has_series and settings.key is None else None
+    key = listed(settings.key_fields()) or own or "none, so all records are one stream"
     say(f"Key: {key}." + (" Guessed; `input.key` overrides it." if guessed.key else ""))
     unnamed = "each sample's own" if settings.traits.has_own_times else "none"
     time_field = repr(settings.time) if settings.time else unnamed

@@ -94,18 +94,27 @@ class _Adviser:
                 self._own[name]["period"] = None  # a counter or a turning angle with no cycle of its own
 
     def tree(self) -> dict[str, Any]:
-        missing = [*self._processing.input.missing, *self._missing]
         overrides: dict[str, dict[str, Any]] = {}
         for name, own in self._own.items():
             overrides[self._pattern(name)] = {
                 setting: _joined(self._common.get(setting), own[setting]) for setting in own
             }
         sections = {
-            "input": {"missing": missing} if self._missing else None,
+            "input": {"missing": self._all_missing()} if self._missing else None,
             "detector": self._common,
             "overrides": [{"match": match, "detector": own} for match, own in overrides.items()],
         }
         return {name: section for name, section in sections.items() if section}
+
+    def _all_missing(self) -> object:
+        """In the form that the setting has."""
+        given = self._processing.input.missing
+        if not isinstance(given, dict):
+            return [*given, *self._missing]
+        lists = {name: list(values) for name, values in given.items()}
+        for feature, value in dict.fromkeys((each.feature, each.value) for each in self._of("sentinel")):
+            lists.setdefault(feature, []).append(value)
+        return lists
 
     def _of(self, kind: str) -> list[Finding]:
         return [each for each in self._found if each.kind == kind]

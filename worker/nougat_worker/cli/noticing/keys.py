@@ -1,10 +1,12 @@
 """Keys that are one thing spelled in two ways, and keys that merge several streams."""
 
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from nougat_worker.files.clues import squeezed
 from nougat_worker.formats.decoding import RecordDecoder
 from nougat_worker.formats.entries import Entry
 from nougat_worker.formats.limits import RejectedError, SkippedError
@@ -17,6 +19,11 @@ from nougat_worker.units import NO_TIME
 _MOST_ENTRIES = 2000
 _LEAST_MOMENTS = 5
 _MOST_FIELDS = 3
+_LEAST_SAMPLES = 20
+_THING = re.compile(
+    r"(?:store|shop|dept|department|branch|outlet|site|plant|warehouse|region|district|zone|item|sku|product|"
+    r"unit|engine|turbine|meter|building|room|node|core|channel)(?:id|no|nr|nbr|num|number|code)?"
+)
 _UNSEEN = str.maketrans("", "", "\0\u200b\ufeff")
 
 _Labels = dict[str, str | int]
@@ -43,8 +50,35 @@ def respelled(keys: Iterable[str]) -> list[str]:
 
 
 def merged_streams(settings: InputSettings, records: Iterable[KafkaRecord]) -> Merged | None:
-    """Whether most samples share their key, time and features with another, and some fields tell those apart."""
+    """Whether some fields tell apart streams that have one key: by their times, or failing that by their names."""
+    if settings.traits.has_series and settings.key is None:
+        return None
     moments = _by_moment(settings, records)
+    numbering = _numbering([labels for each in moments for labels in each], settings)
+    if merged := _sharing_times(settings, moments, numbering):
+        return merged
+    if not numbering or settings.features is not None:
+        return None
+    return Merged(
+        f"Watched as measurements, but seeming to number things: {' and '.join(map(repr, numbering))}. If so, set "
+        f"`input.key: [{', '.join([*settings.key_fields(), *numbering])}]`, or list the others in `input.features`.",
+        False,
+    )
+
+
+def _numbering(samples: Sequence[_Labels], settings: InputSettings) -> list[str]:
+    """The fields that are named like a thing, and hold whole numbers that repeat."""
+    found = []
+    for name in samples[0] if len(samples) >= _LEAST_SAMPLES else ():
+        if _THING.fullmatch(squeezed(name.rpartition(".")[2])) and name not in settings.role_fields():
+            values = [labels.get(name) for labels in samples]
+            if all(type(value) is int for value in values) and 2 * len(set(values)) <= len(values):
+                found.append(name)
+    return found
+
+
+def _sharing_times(settings: InputSettings, moments: Sequence[list[_Labels]], numbering: list[str]) -> Merged | None:
+    """Whether most samples share their key, time and features with another, and some fields tell those apart."""
     shared = [each for each in moments if len(each) > 1]
     entries = sum(map(len, shared))
     if len(shared) < _LEAST_MOMENTS or 2 * entries <= sum(map(len, moments)):
@@ -65,6 +99,8 @@ def merged_streams(settings: InputSettings, records: Iterable[KafkaRecord]) -> M
         chosen.append(max(candidates, key=apart))
     if apart() < 0.95 * entries:
         return None
+    # In a file that is sorted by store and department, the first rows show only one store.
+    chosen = [*numbering, *(name for name in chosen if name not in numbering)] if {*numbering} & {*chosen} else chosen
     names = [name.removeprefix("tags.") if settings.traits.is_line_protocol else name for name in chosen]
     return Merged(
         f"Several streams merge into one key: its samples share their times, and {' and '.join(map(repr, names))} "
@@ -86,12 +122,12 @@ def _by_moment(settings: InputSettings, records: Iterable[KafkaRecord]) -> Seque
             rows = reader.read(record, [entry])
         except (RejectedError, SkippedError):
             continue
-        if rows[0].time != NO_TIME:
-            labels = dict(_labels(entry.fields))
-            if settings.traits.is_line_protocol:
-                labels = dict(_labels({"tags": entry.find("tags"), "measurement": entry.find("measurement")}))
-            labels = {name: text for name, text in labels.items() if name not in watched}
-            moments[rows[0].key, rows[0].time, rows[0].layout, tuple(row.series for row in rows)].append(labels)
+        labels = dict(_labels(entry.outer or {} if settings.traits.has_series else entry.fields))
+        if settings.traits.is_line_protocol:
+            labels = dict(_labels({"tags": entry.find("tags"), "measurement": entry.find("measurement")}))
+        moment = rows[0].key, rows[0].time, rows[0].layout, tuple(row.series for row in rows)
+        labels = {name: text for name, text in labels.items() if name not in watched}
+        moments[count if rows[0].time == NO_TIME else moment].append(labels)
     return list(moments.values())
 
 
@@ -110,3 +146,5 @@ def _labels(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str |
             yield from _labels(value, f"{prefix}{name}.")
         elif type(value) in (str, int):
             yield prefix + name, value
+        elif type(value) is float and value.is_integer():  # as a table's numbers all are
+            yield prefix + name, int(value)

@@ -23,7 +23,7 @@ _MOST_RECORDS, _MOST_VALUES = 50, 40_000  # that are looked at
 
 def watched_bookkeeping(config: Config, samples: Samples) -> str | None:
     """A sentence, if discovery has taken up ids, clocks and the like."""
-    if config.input.features is not None or not samples.keys:
+    if config.input.features is not None or config.input.traits.has_series or not samples.keys:
         return None
     named = {name for _, name in named_features(config)}
     cells: dict[str, list[Cell]] = {name: [] for name in watched_names(samples)}
@@ -55,6 +55,10 @@ def unopened_envelope(settings: InputSettings, records: Sequence[KafkaRecord]) -
 def _envelope_of(fields: dict[str, Any]) -> str | None:
     if {"op", "source"} <= fields.keys() and not {"before", "after"}.isdisjoint(fields):
         return "The records look like Debezium's change events. Set `input.format: debezium` to watch their rows."
+    if "resourceMetrics" in fields:
+        return "The records look like OpenTelemetry's metrics. Set `input.format: otlp`."
+    if "bn" in fields and not {"n", "v", "bt"}.isdisjoint(fields):
+        return "The records look like SenML. Set `input.format: senml`."
     inner = fields["data"] if type(fields.get("data")) is dict else fields
     lists = [each for name in ("values", "value", "parameter") if type(each := inner.get(name)) is list and each]
     if any(type(each) is dict and "engValue" in each for each in (fields, *(items[0] for items in lists))):

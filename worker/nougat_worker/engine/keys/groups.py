@@ -48,6 +48,7 @@ class Groups:
         """Keys join under these settings from now on. `exactly` is for format 1, where a new list of series counts."""
         self._is_exact = exactly
         self._processing = processing
+        self.has_histograms = processing.input.traits.is_otlp
         self._fingerprints = cache(partial(fingerprints_of, processing.input))
         self._last = None
 

@@ -12,7 +12,7 @@ from nougat_worker.engine.keys.labels import Codes, codes_of
 from nougat_worker.engine.keys.names import KeyName, split_name
 from nougat_worker.engine.keys.table import RETIRED, ROW, YOUTH, KeyTable, SavedColumns, row_of, saved_cells
 from nougat_worker.engine.settings import FORMAT_VERSION, ProcessingSettings
-from nougat_worker.engine.state.records import Breaches, Snapshot
+from nougat_worker.engine.state.records import Breaches, Snapshot, Totals
 from nougat_worker.errors import DamagedStateError, NougatError, UsageError
 from nougat_worker.native.tables import grown
 
@@ -32,6 +32,7 @@ class Keys:
         self.lasting: dict[int, tuple[tuple[int, str, int], ...]] = {}  # as in a snapshot
         self.breaches: dict[int, Breaches] = {}
         self.books: dict[int, Casebook] = {}
+        self.totals: dict[int, Totals] = {}
         self.labels: list[Codes] = []  # by entry
         self._free: list[int] = []
         self.stored = 0  # keys that have a snapshot in the state topic
@@ -109,6 +110,7 @@ class Keys:
             lasting=self.lasting.get(entry, ()),
             breaches=self.breaches.get(entry, {}),
             book=self.books.get(entry),
+            totals=self.totals.get(entry),
             detector=memoryview(group.bank.dump(self.slot_of(entry), version=version)),
         )
 
@@ -127,7 +129,7 @@ class Keys:
         self.stored -= self.table["is_stored"].item(entry)
         self.names[entry] = ""
         self.heads[entry] = None
-        for by_entry in (self.alarm_ids, self.lasting, self.breaches, self.books):
+        for by_entry in (self.alarm_ids, self.lasting, self.breaches, self.books, self.totals):
             by_entry.pop(entry, None)
         self.labels[entry] = codes_of(())
         self._free.append(entry)
@@ -174,6 +176,8 @@ class Keys:
                 self.breaches[entry] = snapshot.breaches
             if snapshot.book:
                 self.books[entry] = snapshot.book
+            if snapshot.totals:
+                self.totals[entry] = snapshot.totals
             if snapshot.labels:
                 self.labels[entry] = codes_of(snapshot.labels)
         return faults

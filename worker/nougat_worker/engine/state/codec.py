@@ -14,7 +14,7 @@ from nougat_worker.errors import DamagedStateError, StateError
 
 _SOUND_CRC = 0x2144DF1C  # of any bytes that end with the CRC-32 of the rest
 
-_LATER_INPUT_SETTINGS = ("actor",)
+_LATER_INPUT_SETTINGS = ("actor", "descriptors", "message")
 _LATER_DETECTOR_SETTINGS = ("spikes", "limits")
 
 _Stored = TypeVar("_Stored")

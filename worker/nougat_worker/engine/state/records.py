@@ -45,6 +45,14 @@ class Breach(Struct, omit_defaults=True):
 Breaches = dict[tuple[str, Severity], Breach]  # by feature
 
 
+class Totals(Struct, array_like=True, frozen=True):
+    """The latest point of a cumulative histogram."""
+
+    time: int
+    count: float
+    sum: float
+
+
 class Snapshot(SavedColumns, kw_only=True, tag=0):
     """One key's state after the record at `offset`."""
 
@@ -58,6 +66,7 @@ class Snapshot(SavedColumns, kw_only=True, tag=0):
     silence: SavedSilence | None = None
     breaches: Breaches = {}
     book: Casebook | None = None
+    totals: Totals | None = None
     detector: memoryview
 
 

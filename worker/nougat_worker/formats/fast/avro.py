@@ -12,7 +12,7 @@ import msgspec
 from fastavro.read import LOGICAL_READERS
 
 from nougat_worker.formats.avro import AvroReader
-from nougat_worker.formats.avro_types import decimal_scale, is_number
+from nougat_worker.formats.avro_types import decimal_scale, is_big_decimal, is_number
 from nougat_worker.formats.fast.avro_pattern import AvroPattern
 from nougat_worker.formats.fast.decoded import Decoded
 from nougat_worker.formats.fast.plans import Lesson, Shape
@@ -91,7 +91,7 @@ class _Trees:
         if name == "record":
             members = {field["name"]: self.of(field["type"]) for field in described["fields"]}
             return structure(members, drops_null) if len(members) == len(described["fields"]) else OPAQUE
-        if (kind := _TYPES.get(name)) is None:
+        if (kind := _TYPES.get(name)) is None or is_big_decimal(described):
             return OPAQUE
         logical: Any = LOGICAL_READERS.get(f"{name}-{described.get('logicalType')}")
         read = logical and partial(_read_logical, logical, described)

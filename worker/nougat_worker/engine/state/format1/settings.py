@@ -15,6 +15,7 @@ from nougat_worker.formats.times import UNITS, read_iso
 # A setting that came after format 1 is off in it. List those whose default is not off, with the value that is.
 SWITCHED_OFF: dict[str, dict[str, Any]] = {"input": {}, "detector": {"memory": False}}
 
+_KNOWN_FORMATS = ("json", "influx", "avro", "yamcs", "debezium")
 _KNOWN_SETTINGS = {
     "input": (
         *("topics", "start", "format", "key", "time", "time_format", "time_epoch", "features", "categories"),
@@ -46,6 +47,8 @@ def restricted(settings: ProcessingSettings) -> ProcessingSettings:
         raise UsageError(
             f"`{'verdicts' if settings.verdicts else 'rates'}` needs `state.format: 2`. Leave it out until every worker is upgraded."
         )
+    if settings.input.format not in _KNOWN_FORMATS:
+        raise UsageError(f"`input.format: {settings.input.format}` needs `state.format: 2`. Finish the upgrade first.")
     return ProcessingSettings(
         _switched_off("input", settings.input),
         _switched_off("detector", settings.detector),
