@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import fastavro
 import msgspec
+from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 
 from benchmarks.speed.workload import FEATURES, Order, Records, Workload
-from tests.formats.registry_server import avro, record_schema
+from tests.formats.protobuf_schemas import Shop
+from tests.formats.registry_server import RegistryServer, avro, record_schema
 
 Row = dict[str, Any]
 
@@ -24,6 +26,9 @@ AVRO_SCHEMA = record_schema(
     note=["null", "string"],
 )
 
+_PROTOBUF_PREFIX = b"\0\0\0\0\3\0"  # the id that `register` gives it, and the index of a file's first type
+_SHOP = Shop(**dict.fromkeys(FEATURES, "double"), status=".common.Status", note="optional string")
+_SALE = _SHOP["Sale"]
 _SCALE = 4
 _DECIMAL = FEATURES[0]  # a NUMERIC column, as an amount would be
 _SOURCE = {"version": "3.7.1.Final", "connector": "postgresql", "name": "shop", "ts_ms": 1798091436726}
@@ -66,6 +71,31 @@ def _parsed_schema() -> Any:
     return fastavro.parse_schema(AVRO_SCHEMA)
 
 
+def register(registry: RegistryServer) -> None:
+    """In a registry that is empty."""
+    *_, common, shop = (base64.b64encode(file.SerializeToString()).decode() for file in _SHOP.files)
+    reference = {"name": "common.proto", "subject": "common", "version": 1}
+    prefixes = registry.add(AVRO_SCHEMA)[0], registry.add(shop, "PROTOBUF", references=[reference])[0] + b"\0"
+    assert prefixes == (AVRO_PREFIX, _PROTOBUF_PREFIX)
+    registry.add(common, "PROTOBUF", "common")
+
+
+def _protobuf(row: Row) -> bytes:
+    seconds, milliseconds = divmod(row["time"], 1000)
+    at, numbers = {"seconds": seconds, "nanos": milliseconds * 10**6}, {name: row[name] for name in FEATURES}
+    sale = _SALE(merchant=row["id"], at=at, note=_other_columns(row)["note"], **numbers)
+    return _PROTOBUF_PREFIX + sale.SerializeToString()
+
+
+def _otlp(row: Row) -> bytes:
+    points = {name: {"time_unix_nano": row["time"] * 10**6, "as_double": row[name]} for name in FEATURES}
+    metrics = [{"name": name, "gauge": {"data_points": [point]}} for name, point in points.items()]
+    resource = {"attributes": [{"key": "host.name", "value": {"string_value": row["id"]}}]}
+    return MetricsData(
+        resource_metrics=[{"resource": resource, "scope_metrics": [{"metrics": metrics}]}]
+    ).SerializeToString()
+
+
 def _debezium(row: Row) -> bytes:
     amount = base64.b64encode(round(row[_DECIMAL] * 10**_SCALE).to_bytes(4)).decode()
     after, time = row | {_DECIMAL: amount} | _other_columns(row), row["time"]
@@ -90,6 +120,7 @@ class Encoding(NamedTuple):
     title: str
     write: Callable[[Row], bytes]
     settings: dict[str, Any]  # of `input`
+    samples: int = 1  # of a record
 
 
 _NAMED = {"time": "time", "features": list(FEATURES)}
@@ -103,6 +134,8 @@ ENCODINGS = {
         "Debezium in the Connect wrapper", lambda row: _WRAPPER + _debezium(row) + b"}", _NAMED | {"format": "debezium"}
     ),
     "yamcs": Encoding("Yamcs", _yamcs, {"format": "yamcs", "time": None, "features": ["/EPS/*"]}),
+    "protobuf": Encoding("Protobuf through a registry", _protobuf, _NAMED | {"format": "protobuf", "time": "at"}),
+    "otlp": Encoding("Binary OTLP", _otlp, {"format": "otlp", "time": None, "features": None}, len(FEATURES)),
 }
 
 

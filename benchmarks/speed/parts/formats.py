@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from benchmarks.speed import programs
 from benchmarks.speed.bench import Bench, note
 from benchmarks.speed.detectors import settled_after
-from benchmarks.speed.encodings import AVRO_SCHEMA, ENCODINGS, EncodedWorkload
+from benchmarks.speed.encodings import ENCODINGS, EncodedWorkload, register
 from benchmarks.speed.feeding import Feeder
 from benchmarks.speed.report import Measure, Target, figure, ratios
 from benchmarks.speed.workload import KEYS
@@ -15,6 +15,7 @@ from tests.support.pipeline import wait_until
 from tests.support.release import release_command
 
 _NEAR_JSON = ("avro", "debezium", "influx")
+_FIELD_BY_FIELD = ("protobuf", "otlp")  # they have no fast path
 _VERBOSE = ("connect", "yamcs")  # their bytes alone cost more than a record of plain JSON
 
 
@@ -25,7 +26,7 @@ def measure(bench: Bench) -> Iterator[Measure]:
     keys, records = bench.size((KEYS, 100_000), (50, 5000))
     with contextlib.ExitStack() as stack:
         registry = stack.enter_context(contextlib.closing(RegistryServer()))
-        registry.add(AVRO_SCHEMA)
+        register(registry)
         feeders = {each: _start(bench, stack, *each, registry.url, keys) for each in entrants}
         for feeder in feeders.values():
             feeder.burst(keys * settled_after(), "sweeps")
@@ -35,7 +36,7 @@ def measure(bench: Bench) -> Iterator[Measure]:
                 speeds[each].append(feeders[each].burst(records).per_cpu_second)
                 note(f"{each[0]}{', the first release' * each[1]}: {figure(speeds[each][-1])} a CPU-second")
         for each, feeder in feeders.items():
-            sent = keys * settled_after() + records * len(speeds[each])
+            sent = (keys * settled_after() + records * len(speeds[each])) * ENCODINGS[each[0]].samples
             wait_until(lambda f=feeder, n=sent: f.program.metric("nougat_samples_total") == n, "every sample", 10)
     for name in chosen:
         title, speed = ENCODINGS[name].title, speeds[name, False]
@@ -43,6 +44,10 @@ def measure(bench: Bench) -> Iterator[Measure]:
         if name != "json":
             target = Target("at least", 0.5) if name in _NEAR_JSON else None
             yield Measure(f"{title}: over plain JSON", ratios(speed, speeds["json", False]), "times", target)
+        if name in _FIELD_BY_FIELD:
+            samples = [each * ENCODINGS[name].samples for each in speed]
+            share = ratios(samples, speeds["json", False])
+            yield Measure(f"{title}: samples over plain JSON's", share, "times", Target("at least", 0.4))
         if name in _VERBOSE:
             lead = ratios(speed, speeds[name, True])
             yield Measure(f"{title}: over the first release", lead, "times", Target("at least", 2))
@@ -50,7 +55,7 @@ def measure(bench: Bench) -> Iterator[Measure]:
 
 def _start(bench: Bench, stack: contextlib.ExitStack, name: str, is_release: bool, url: str, keys: int) -> Feeder:
     encoding = ENCODINGS[name]
-    settings = encoding.settings | ({"registry": {"url": url}} if name == "avro" else {})
+    settings = encoding.settings | ({"registry": {"url": url}} if name in ("avro", "protobuf") else {})
     pipeline = stack.enter_context(bench.pipeline()).configure(input=settings)
     worker = pipeline.start(command=release_command()) if is_release else programs.start_worker(bench, pipeline)
     return Feeder(pipeline, worker, EncodedWorkload(keys, encoding))

@@ -24,6 +24,7 @@ class RecordDecoder:
         self._settings = settings
         self._traits = settings.traits
         self.registry = _connect_registry(settings) if settings.registry else None
+        self._only_subject = f"{settings.topics[0]}-value" if len(settings.topics) == 1 else None
         self._described = _describe(settings.descriptors, settings.message or "") if settings.descriptors else None
         self._decode_otlp = _otlp_decoder() if self._traits.is_otlp else None
 
@@ -73,7 +74,8 @@ class RecordDecoder:
             refuse_apicurio(value, headers)
             schema_id, payload = unframe(value, headers, VALUE_HEADER)
             if schema_id is not None:
-                subject, indexes = self.subject(record, "value"), indexes_in(headers, VALUE_HEADER) if headers else b""
+                subject = self._only_subject or self.subject(record, "value")
+                indexes = indexes_in(headers, VALUE_HEADER) if headers else b""
                 return self.registry.decode(schema_id, subject, payload, indexes, self._settings.message)
             if self._traits.needs_schema:
                 raise RejectedError("malformed", "the value has no Schema Registry framing; check `input.format`")

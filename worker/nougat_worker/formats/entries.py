@@ -27,6 +27,8 @@ class Entry(NamedTuple):
 
 def plain_entries(document: Any, samples: str | None) -> list[Entry]:
     """An object, a bare number or an array of either; or such an array in the field `samples`."""
+    if samples is None and type(document) is dict and len(document) > 2:  # too many fields for a wrapped number
+        return [Entry(document)]
     outer = None
     if samples is not None:
         outer, document = document, unquote(find(document, samples))

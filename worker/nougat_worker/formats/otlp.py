@@ -22,7 +22,6 @@ _NO_VALUE = metrics_pb2.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK
 # These describe a resource and do not tell it from another. A command line may also hold a password.
 _DESCRIPTIVE = ("telemetry.", "process.command", "process.runtime.", "os.")
 _LONGEST_REMEMBERED = 4096  # bytes of a resource
-_IN_ATTRIBUTES = str.maketrans({sign: f"\\{sign}" for sign in "\\,="})
 _IN_METRICS = str.maketrans("({", "__")  # which no valid name has
 _UNKNOWN_KIND = Unread("an OTLP metric has no data of a kind that is known")
 _QUANTILES = Unread("an OTLP summary is watched by its count and mean, and not by its quantiles")
@@ -89,7 +88,8 @@ def otlp_entries(data: Any) -> list[Entry]:
 
 def _series(metric: str, kind: str, body: Any, point: Any, more: Iterable[tuple[str, str]]) -> list[tuple[str, float]]:
     """The names and values that one point gives."""
-    labels = _spelled([*_pairs(point.attributes), *more]) if point.attributes or more else ""
+    attributes = point.attributes
+    labels = _spelled([*_pairs(attributes), *more]) if attributes or more else ""
     name, is_empty = _name(metric, labels), point.flags & _NO_VALUE
     if kind == "gauge" or kind == "sum":
         which = point.WhichOneof("value")
@@ -122,9 +122,11 @@ _known_resource = lru_cache(maxsize=4096)(_resource)
 
 
 def _spelled(pairs: Iterable[tuple[str, str]]) -> str:
-    return ",".join(
-        f"{name.translate(_IN_ATTRIBUTES)}={text.translate(_IN_ATTRIBUTES)}" for name, text in sorted(pairs)
-    )
+    return ",".join([f"{_escaped(name)}={_escaped(text)}" for name, text in sorted(pairs)])
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace(",", "\\,").replace("=", "\\=")
 
 
 def _pairs(attributes: Any) -> Iterator[tuple[str, str]]:

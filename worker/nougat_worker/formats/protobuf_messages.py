@@ -84,7 +84,9 @@ class _Form:
     def read(self, message: Any) -> dict[str, Any]:
         if not self._is_planned:
             self._plan()
-        fields = {name: getattr(message, name) for name in self._plain}
+        fields = {}
+        for name in self._plain:
+            fields[name] = getattr(message, name)
         for name, always in self._converted:
             fields[name] = always(getattr(message, name))
         for name, convert, is_nullable in self._optional:
