@@ -70,6 +70,12 @@ def test_an_otlp_file_that_is_cut_short_or_has_no_format_is_refused(requests):
         assert unset.code == 2 and "`input.format: otlp`" in unset.messages
 
 
+def test_a_senml_pack_stays_whole_however_the_file_is_laid_out():
+    pack = [{"bn": "a", "bt": NOON // 10**9, "n": "x", "v": 1}, {"n": "x", "t": 1, "v": 2}]
+    for content in (as_lines([pack]), json.dumps(pack, indent=1), json.dumps([pack], indent=1)):
+        assert "Read 1 record: 2 samples of 1 detector" in detect(content, "input.format=senml").messages
+
+
 def test_check_needs_only_the_format(requests):
     report = review([as_binary(*each) for each in requests], "input.format=otlp")
     assert "Keys: 2;" in report and "raised 1 alarm" in report and "Problem" not in report and IN_PART not in report

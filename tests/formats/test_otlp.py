@@ -77,6 +77,7 @@ def test_two_libraries_that_use_one_name_and_long_names_stay_apart():
 
 def test_points_that_the_sdk_does_not_write():
     assert series(point("gauge", point={"asInt": "5", "flags": 1})) == {("", "m"): None}
+    assert series(point("gauge", point={"asDouble": float("-inf")})) == {("", "m"): None}
     assert series(point("gauge", point={"asDouble": 1, "exemplars": [{"traceId": "ab" * 16}]})) == {("", "m"): 1}
     assert series(point("histogram", point={"count": 3}, aggregationTemporality=1)) == {("", "m.count"): 3}
     assert series(point("summary", point={"count": "2", "sum": 5})) == {("", "rate(m.count)"): 2, ("", "mean(m)"): 2.5}

@@ -1,11 +1,13 @@
 """Protobuf, with bytes from Confluent's own serializer."""
 
+import json
 from contextlib import closing
 
 import pytest
 from confluent_kafka.schema_registry import header_schema_id_serializer
 
 from nougat_worker.config.loading import load_config
+from nougat_worker.engine.state import codec
 from nougat_worker.errors import UsageError
 from nougat_worker.formats.limits import MAX_RECORD_BYTES
 from nougat_worker.formats.parsers import make_parser
@@ -13,6 +15,7 @@ from nougat_worker.formats.settings import InputSettings
 from tests.formats.protobuf_schemas import FULL, SHOP, Shop, serializer
 from tests.formats.reading import NOON, Sample, features, parse, read, rejection
 from tests.formats.registry_server import RegistryServer
+from tests.support.simulated_log import SimulatedLog, as_records, engine_settings
 
 Payment, Sale = SHOP["Payment"], SHOP["Sale"]
 
@@ -83,6 +86,31 @@ def test_a_schema_may_evolve(registry, registered, described):
     assert features(value, **registered) == {"amount": 2, "items": 3}
     assert features(value, **described | {"message": "shop.Sale"}) == {"amount": 2}
     assert InputSettings(**registered).sample_meaning() == InputSettings(**described).sample_meaning()
+
+
+def test_keys_keep_their_state_when_the_type_gains_a_field_and_the_descriptors_move(tmp_path):
+    newer = Shop(items="int32")
+    sales = [Sale(amount=at % 7) if at < 20 else newer["Sale"](amount=at % 7, items=1) for at in range(300)]
+    old, new = (
+        engine_settings(
+            input={"format": "protobuf", "descriptors": shop.write(tmp_path / name), "message": "shop.Sale"}
+        )
+        for shop, name in ((SHOP, "old"), (newer, "new"))
+    )
+    log = SimulatedLog(as_records([("m", sale.SerializeToString()) for sale in sales]), old)
+    log.work(10).checkpoint().commit().work(10).commit()
+    (tmp_path / "old").unlink()
+    assert json.loads(log.restart(new).work().commit().scores[-1])["sample"] == 299
+
+
+def test_stored_settings_have_the_new_ones_only_when_they_are_on(described):
+    assert not {"descriptors", "message"} & json.loads(bytes(codec.unsealed(stored())))["input"].keys()
+    given = described | {"missing": {"a": (1.0, "x")}}
+    assert codec.decode_settings(stored(**given)).input == InputSettings(**given)
+
+
+def stored(**settings):
+    return codec.encode(engine_settings(input=settings).processing, 2)
 
 
 def test_what_cannot_be_read_is_rejected_with_its_cause(registry, registered, described):

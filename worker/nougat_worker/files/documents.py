@@ -60,6 +60,10 @@ def is_one_a_line(head: Sequence[str]) -> bool:
     return any(_parsed(line.strip().rstrip(",").encode()) is not None for line in (lines[0], *unindented))
 
 
+def is_array_of_arrays(head: Sequence[str]) -> bool:
+    return re.match(r"\s*\[\s*\[", "".join(significant(head))) is not None
+
+
 def each_line(lines: Iterable[str]) -> Iterator[Document]:
     for number, line in enumerate(lines, 1):
         text = line.strip()

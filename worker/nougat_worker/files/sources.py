@@ -79,7 +79,8 @@ def open_source(
             if is_lines or documents.is_one_a_line(head):
                 each = documents.each_line(file.lines(chain(head, pieces)))
             else:
-                each = documents.each_item(file, chain(head, pieces), splits=not settings.traits.is_array)
+                splits = not settings.traits.is_array or documents.is_array_of_arrays(head)
+                each = documents.each_item(file, chain(head, pieces), splits=splits)
             first = _take(each, _HEAD_LINES)
             roles, each = documents.guess_fields(first, settings, other_names, remarks), chain(first, each)
             if roles.left_out:

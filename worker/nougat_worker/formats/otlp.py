@@ -41,11 +41,20 @@ def decode_otlp(raw: bytes) -> Any:
     if document and document.keys().isdisjoint(("resourceMetrics", "resource_metrics")):
         raise RejectedError("wrong_shape", _NOT_METRICS)
     try:
-        return json_format.ParseDict(document, metrics_pb2.MetricsData(), ignore_unknown_fields=True)
+        return json_format.ParseDict(_with_quoted_nans(document), metrics_pb2.MetricsData(), ignore_unknown_fields=True)
     except Exception:  # it has no one type for JSON that does not fit, and its messages quote the payload
         raise RejectedError(
             "wrong_shape", "a field of the value's JSON does not have the type that OTLP gives it"
         ) from None
+
+
+def _with_quoted_nans(node: Any) -> Any:
+    """Protobuf's JSON takes a number that is not finite only as text."""
+    if type(node) is dict:
+        return {name: _with_quoted_nans(value) for name, value in node.items()}
+    if type(node) is list:
+        return list(map(_with_quoted_nans, node))
+    return "NaN" if type(node) is float and not math.isfinite(node) else node
 
 
 def otlp_entries(data: Any) -> list[Entry]:
@@ -60,7 +69,7 @@ def otlp_entries(data: Any) -> list[Entry]:
         for place, scope in enumerate(block.scope_metrics):
             for metric in scope.metrics:
                 if not (name := metric.name):
-                    raise RejectedError("wrong_shape", _NOT_METRICS)
+                    raise RejectedError("wrong_shape", f"a metric has no name, or {_NOT_METRICS}")
                 if (kind := metric.WhichOneof("data")) is None:
                     unread = _UNKNOWN_KIND
                     continue
