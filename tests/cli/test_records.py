@@ -15,6 +15,7 @@ from tests.files.payments import as_lines, command
 from tests.formats.otlp_writing import Process, as_binary, as_json
 from tests.formats.protobuf_schemas import SHOP, Shop
 from tests.formats.reading import NOON, encoded
+from tests.support.broker import free_port
 
 CHANGE = 400
 _RNG = random.Random(0)
@@ -116,6 +117,15 @@ def test_fields_that_the_descriptors_lack_and_a_summarys_quantiles_are_remarked_
     assert "quantiles" in review(
         [{"resourceMetrics": [{"scopeMetrics": [{"metrics": [metric]}]}]}], "input.format=otlp"
     )
+
+
+@pytest.mark.parametrize("name", ["run", "check"])
+def test_a_missing_file_of_descriptors_is_refused_at_the_start(name, tmp_path):
+    settings = {"topics": ["in"], "format": "protobuf", "descriptors": str(tmp_path / "absent"), "message": "a.B"}
+    config = {"name": "p", "kafka": {"bootstrap.servers": f"127.0.0.1:{free_port()}"}, "input": settings}
+    (path := tmp_path / "config.yaml").write_text(json.dumps(config))
+    ended = command(name, "-c", path)
+    assert ended.code == 2 and "which `input.descriptors` names" in ended.messages
 
 
 def test_check_warns_when_a_large_minority_is_rejected():

@@ -32,6 +32,10 @@ def run_workers(config: Config, count: int) -> NoReturn:
     """Raises UsageError before anything has started. After that, failures are logged and end the process."""
     topic_names(config)
     user_properties(config)
+    if config.input.traits.is_protobuf or config.input.traits.is_otlp:
+        from nougat_worker.formats.decoding import RecordDecoder
+
+        RecordDecoder(config.input)  # or a missing extra or descriptor would show only at the first record
     statuses = [Status(time.monotonic()) for _ in range(count)]
     stop = _Stop(config)
     if config.http.listen is not None:
