@@ -4,13 +4,18 @@ PORT ?= 9092
 JOBS ?= 3
 BIN := .venv/bin
 
-.PHONY: demo test test-bounds integration lint kafka chaos fuzz bench schemas
+.PHONY: demo compile compile-bounds test test-bounds integration lint kafka chaos fuzz bench schemas
 
 demo: .venv/installed
 	$(BIN)/nougat-worker demo
 
-test: .venv/installed-dev
+compile: .venv/installed-dev
 	$(BIN)/python -c 'from nougat_worker.engine.compilation import precompile; precompile()'
+
+compile-bounds: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 $(MAKE) compile
+
+test: compile
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 test-bounds: .venv/installed-dev

@@ -1,5 +1,6 @@
 import contextlib
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -25,6 +26,16 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker(pytest.mark.kafka)
     if hasattr(config, "workerinput"):  # a process of xdist's
         share_out(items)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Each reason says how to get what is missing."""
+    reasons = Counter(each.longrepr[2].removeprefix("Skipped: ") for each in terminalreporter.stats.get("skipped", ()))
+    if for_data := [reason for reason in reasons if "NOUGAT_DATA" in reason]:
+        advice = "they need public data: set NOUGAT_DATA to its folder; see docs/detection-quality.md#public-data"
+        reasons[advice] = sum(map(reasons.pop, for_data))
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"Skipped {count}: {reason}", yellow=True)
 
 
 @contextlib.contextmanager

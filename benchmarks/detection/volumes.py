@@ -39,13 +39,16 @@ def measure(folder: Path) -> None:
     print_table(
         ["the retailer", "page"], pages(parts, ["rates={by: [country], shares: {cancelled: {cancelled: '1'}}}"])
     )
+    print_table(["taxis", "labelled event", "page"], taxis(folder))
 
+
+def taxis(folder: Path) -> list[tuple[pd.Timestamp, int | None, str]]:
+    """Each page, with the number of the labelled event that it lies in."""
     rides = pd.read_csv(folder / FILES[1])
     windows = json.loads((folder / FILES[2]).read_text())["realKnownCause/nyc_taxi.csv"]
     counts = zip(_intervals(rides.timestamp, "30min"), rides.value.tolist(), strict=True)
     found = pages((Part(interval, [], count, {}) for interval, count in counts), ["rates={by: [], every: 30m}"])
     labelled = [pd.Interval(*map(pd.Timestamp, each)) for each in windows]
-    lines = (
-        [time, next((at + 1 for at, span in enumerate(labelled) if time in span), ""), said] for time, said in found
-    )
-    print_table(["taxis", f"labelled event, of {len(labelled)}", "page"], lines)
+    return [
+        (time, next((at for at, span in enumerate(labelled, 1) if time in span), None), said) for time, said in found
+    ]

@@ -14,6 +14,7 @@ from benchmarks.speed.bench import Bench
 from benchmarks.speed.rivals.numpy_step import Tuning
 from benchmarks.speed.workload import PARTITIONS
 from tests.support.pipeline import Pipeline, WorkerProcess
+from tests.support.release import SECOND, release_command
 
 PEER_TUNING = Tuning()
 # Worker settings for records that hold many samples.
@@ -26,6 +27,10 @@ def scores_topic(pipeline: Pipeline) -> str:
 
 def start_worker(bench: Bench, pipeline: Pipeline, **sections: Any) -> WorkerProcess:
     return pipeline.start(*(f"--set={setting}" for setting in bench.worker_settings), **sections)
+
+
+def start_release(_: Bench, pipeline: Pipeline) -> WorkerProcess:
+    return pipeline.start(command=release_command(SECOND))
 
 
 def start_bare(bench: Bench, pipeline: Pipeline, changes: dict[str, Any] | None = None) -> WorkerProcess:

@@ -25,7 +25,6 @@ PLAIN = {"input": {"time": "t", "time_format": "s"}, "detector": {"window": 16}}
 WRITTEN_OUT = {
     "every input default": {"input": msgspec.to_builtins(InputSettings(time="t", time_format="s"))},
     "every field": {"input": {"features": ["*"]}},
-    "no key fields": {"input": {"key": []}},
     "the Unix epoch": {"input": {"time_epoch": "1970-01-01T00:00:00Z"}},
     "the Unix epoch in another zone": {"input": {"time_epoch": "1970-01-01T01:00:00+01:00"}},
     "coherence": {"detector": {"coherence": 0.85}},

@@ -1,4 +1,4 @@
-"""The worker against the bare loop, Kafka Streams and Quix Streams.
+"""The worker against its last release, the bare loop, Kafka Streams and Quix Streams.
 
 All start once and stay up. Each is warmed, keys and JIT alike, and then they take turns at a backlog. The worker paces
 its snapshots evenly, so a short turn has its share of them; a row shows the share that the timed turns really had.
@@ -36,10 +36,12 @@ class Entrant:
     is_peer: bool = False
 
 
+_LEADS = {"bare": 0.35, "release": 1, "streams": 2}
 _PEER_WARM = 2 * programs.PEER_TUNING.window
 ENTRANTS = {
     "bare": Entrant("bare loop", programs.start_bare, 1, 1, 1_000_000),
     "worker": Entrant("worker", programs.start_worker, settled_after(), 1, 400_000),
+    "release": Entrant("last release", programs.start_release, settled_after(), 1, 400_000),
     # Its speed levels off after about 300,000 records, as the JIT compiler finishes.
     "streams": Entrant("Kafka Streams", programs.start_streams, _PEER_WARM, 3, 300_000, is_peer=True),
     # Grouped, it stores each key a few times and not once for each sample, which saves half a minute.
@@ -102,7 +104,7 @@ def measure(bench: Bench) -> Iterator[Measure]:
         if worker := runners.pop("worker", None):
             for name, rival in runners.items():
                 lead = ratios(worker.per_cpu_second, rival.per_cpu_second)
-                target = Target("at least", 0.35) if name == "bare" else None
+                target = Target("at least", _LEADS[name]) if name in _LEADS else None
                 yield Measure(f"worker over {rival.entrant.title}, per CPU-second", lead, "times", target)
             yield from _work_done(worker)
         if peer := runners.get("streams") or runners.get("quix"):
