@@ -21,7 +21,7 @@ from benchmarks.speed.tools import QUIX, kafka_version
 # Those that write gigabytes come last, so that the disk is quiet for the others.
 USUAL = ("vectorisation", "detector", "growth", "start", "latency", "arrays", "throughput", "state", "restore")
 USUAL += ("formats", "packets", "files", "order", "rates", "network", "handover", "memory", "peaks")
-ON_REQUEST = ("backlog", "small_keys", "million", "transfer", "soak", "profile", "tuning")
+ON_REQUEST = ("backlog", "snapshot", "small_keys", "million", "transfer", "soak", "profile", "tuning")
 
 
 def main() -> int:

@@ -11,12 +11,14 @@ HISTORY = table(["time", "v"], ((iso(at), round(v, 3)) for at, v in enumerate(di
 
 def test_it_reports_faults_found_and_missed_and_false_pages(tmp_path):
     rows = [("*", iso(EVERY * number), iso(EVERY * number + 40), "fault", "cell 3") for number in (1, 2, 3, 4, 5)]
+    rows.append(("*", "46094.4", "46094.5", "fault", "a spreadsheet's dates"))
     rows.append(("*", iso(700), iso(710), " Fault", "a hunch"))
     (log := tmp_path / "log.csv").write_text(
         table(["match", "from", "to", "verdict", "note"], rows), encoding="utf-8-sig"
     )
     ended = detect(HISTORY, options=("--verdicts", str(log)))
     assert "of 6 faults, 5 found, 5 paged and 1 missed; the median delay was 4" in ended.messages
+    assert "not counted: 1 verdict" in ended.messages
     assert "False pages: 1 of 6" in ended.messages and "'a hunch'" in ended.messages
     assert [each["verdict"]["note"] for each in raised(ended) if "verdict" in each] == ["cell 3"] * 5
 

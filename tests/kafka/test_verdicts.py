@@ -56,6 +56,9 @@ def test_the_commands_give_list_and_remove_verdicts_and_refuse_one_too_far_back(
     refused = pipeline.command("verdict", "add", "fault", "--alarm", alarms[0]["id"])
     assert refused.returncode == 2 and "too far back" in refused.stderr
 
+    assert (
+        "1970" in pipeline.command("verdict", "add", "planned", "--match", "*", "--from", 46094, "--to", 46095).stderr
+    )
     given = pipeline.command("verdict", "add", "normal", "--alarm", alarms[-1]["id"], "--note", NOTE, "--by", "ana")
     assert given.returncode == 0, given.stderr
     ending = wait_until(lambda: [each for each in pipeline.events("alarms") if each.get("ends") == alarms[-1]["id"]])[0]

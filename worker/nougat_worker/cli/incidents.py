@@ -44,6 +44,10 @@ class IncidentReport:
             low, high = np.partition(times, (edge, len(times) - 1 - edge))[[edge, -1 - edge]].tolist()
             self._first, self._last = min(self._first, low / SECOND), max(self._last, high / SECOND)
 
+    @property
+    def span(self) -> tuple[float, float]:
+        return self._first, self._last
+
     def ranked(self) -> list[Incident]:
         episodes = episodes_of(self._alarms.stories(), self._last, Lifetimes())
         incidents = incidents_of(episodes, self._page_above, self._last)

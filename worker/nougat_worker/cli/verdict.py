@@ -59,7 +59,7 @@ def add(
     settings = configured(config, assignments)
     from nougat_worker.cli.wording import counted, say
     from nougat_worker.engine.verdicts.verdict import new_verdict
-    from nougat_worker.files.verdicts import read_time
+    from nougat_worker.files.verdicts import read_time, require_dated
     from nougat_worker.incidents.judging import require_reach, verdict_on
     from nougat_worker.kafka.tools.recent_alarms import recent_alarms
 
@@ -69,7 +69,7 @@ def add(
             verdict = verdict_on(_stories(book, alarm, incident, settings), word, note, _who(by))
         else:
             span = read_time(start or "", settings.input, "--from"), read_time(end or "", settings.input, "--to")
-            verdict = new_verdict(word, [match], span, note, _who(by))
+            verdict = require_dated(new_verdict(word, [match], span, note, _who(by)), settings.input)
         reached = require_reach(verdict, book.stories())
         log.add([verdict])
     print(verdict.id)
@@ -103,7 +103,7 @@ def import_from(
 ) -> None:
     """Give the verdicts of a file: all of them, or none if a row is wrong or too far back."""
     settings = configured(config, assignments)
-    from nougat_worker.files.verdicts import read_verdicts
+    from nougat_worker.files.verdicts import read_verdicts, require_dated
     from nougat_worker.incidents.judging import require_reach
     from nougat_worker.kafka.tools.recent_alarms import recent_alarms
 
@@ -114,7 +114,7 @@ def import_from(
         for row, verdict in enumerate(verdicts, 1):
             try:
                 if verdict.id in new:
-                    require_reach(verdict, stories)
+                    require_reach(require_dated(verdict, settings.input), stories)
             except UsageError as error:
                 raise UsageError(f"{file}, verdict {row}: {error}") from None
         log.add(list(new.values()))

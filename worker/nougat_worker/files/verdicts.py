@@ -16,10 +16,22 @@ from nougat_worker.errors import UsageError
 from nougat_worker.formats.limits import RejectedError
 from nougat_worker.formats.settings import InputSettings
 from nougat_worker.formats.times import Clock
+from nougat_worker.units import SECOND
 
 _NEEDED = ("match", "from", "to", "verdict")
 _LARGEST = 2**24
+_SPREADSHEET_DATES = 100_000 * SECOND  # they count days, which would be read as seconds
 _LIKE_A_FORMULA = re.compile(r"'*[=+\-@\t\r]")  # a spreadsheet would run it, unless a quote comes first
+
+
+def require_dated(verdict: Verdict, given: InputSettings) -> Verdict:
+    """For a live pipeline, whose samples are hardly from the first days of 1970. Raises UsageError."""
+    if given.time_format is None and 0 < verdict.end < _SPREADSHEET_DATES:
+        raise UsageError(
+            "That span is in January 1970, so it may be a spreadsheet's date. Write it in ISO 8601, or else give "
+            "`input.time_format`."
+        )
+    return verdict
 
 
 def read_time(text: str, given: InputSettings, what: str) -> int:
@@ -46,7 +58,7 @@ def read_verdicts(path: Path, given: InputSettings, by: str) -> list[Verdict]:
         for cells in rows:
             if len(cells) > len(header):
                 raise UsageError("It has more cells than there are columns. Put a note with commas in quotes.")
-            if any(cells):
+            if any(map(str.strip, cells)):
                 verdicts.append(_verdict(dict(zip(header, map(_unguarded, cells), strict=False)), given, by))
             if len(verdicts) > MOST_VERDICTS:
                 raise UsageError(f"A file may hold {MOST_VERDICTS:,} verdicts.")
@@ -94,6 +106,6 @@ def _verdict(row: dict[str, str], given: InputSettings, by: str) -> Verdict:
     if not row.get("match", "").strip():
         raise UsageError("`match` is empty. Write * for every key.")
     start, end = (read_time(row.get(name, ""), given, f"`{name}`") for name in ("from", "to"))
-    word, note = row.get("verdict", "").strip().lower(), row.get("note", "")
+    word, note = row.get("verdict", "").strip().lower(), row.get("note", "").strip()
     verdict = new_verdict(word, [row["match"].strip()], (start, end), note, row.get("by") or by)
     return replace(verdict, id=hashlib.sha256(repr((verdict.match, start, end, word, note)).encode()).hexdigest()[:12])

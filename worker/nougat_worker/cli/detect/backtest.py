@@ -111,7 +111,10 @@ def detect_in(source: FileSource, config: Config, files: Files, explain: bool, v
         for line in ("Merge this into the settings:", *(f"  {line}" for line in advice.settings)):
             say(line)
     summary.conclude(partition)
-    for line in (*report.lines(incidents), *(against_verdicts(verdicts, incidents) if verdict_file else ())):
+    for line in (
+        *report.lines(incidents),
+        *(against_verdicts(verdicts, incidents, report.span) if verdict_file else ()),
+    ):
         say(line)
 
 

@@ -14,9 +14,17 @@ from nougat_worker.units import SECOND
 _MOST_LISTED = 10
 
 
-def against_verdicts(verdicts: Sequence[Verdict], incidents: Sequence[Incident]) -> Iterator[str]:
+def against_verdicts(
+    verdicts: Sequence[Verdict], incidents: Sequence[Incident], span: tuple[float, float]
+) -> Iterator[str]:
     """An alarm finds a fault if the time from its change to its raising meets the fault's span."""
-    faults = [each for each in verdicts if each.word == "fault"]
+    margin = (span[1] - span[0]) / 50  # the span leaves out the outer hundredths of the samples
+    inside = [
+        each for each in verdicts if span[0] - margin <= each.end / SECOND and each.start / SECOND <= span[1] + margin
+    ]
+    if len(inside) < len(verdicts):
+        yield f"Outside the samples' times, and so not counted: {counted(len(verdicts) - len(inside), 'verdict')}."
+    faults = [each for each in inside if each.word == "fault"]
     delays, missed, paged, true = [], [], 0, set[str]()
     for fault in faults:
         own = [
