@@ -169,6 +169,8 @@ class Worker:
             return "joining the group"
         if failing_since is not None and now - failing_since > _FAILING_AFTER_SECONDS:
             return "commits are failing"
+        if self._assignment.awaits_verdicts:
+            return "reading the verdicts"
         if self._assignment.intake.unavailable is not None:
             return "a service that is needed to read records is down"
         return f"restoring {restoring} partition(s)" if restoring else None

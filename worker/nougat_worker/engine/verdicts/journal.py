@@ -62,6 +62,8 @@ class Journal:
 
     def tombstones(self, floor: int) -> Iterator[tuple[bytes, None]]:
         """For those that no longer hold, and that no replay from the floor could need."""
+        if len(self._heard) <= MOST_VERDICTS:
+            return
         needed = sum(each.offset >= floor for each in self._heard) + MOST_VERDICTS
         while len(self._heard) > needed:
             yield self._heard.pop(0).record()[0], None

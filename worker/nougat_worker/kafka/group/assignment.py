@@ -67,6 +67,10 @@ class Assignment:
         commit = self._outbox.under_way
         return self._failing_since or (commit.began if commit else None)
 
+    @property
+    def awaits_verdicts(self) -> bool:
+        return self._hearing is not None and not self._hearing.has_caught_up
+
     def add(self, origin: Origin) -> None:
         self.restorer.begin(origin)
 
@@ -125,6 +129,8 @@ class Assignment:
             time.sleep(_RETRY_SECONDS)
         elif outbox.waiting and self.intake.worked - self._worked > outbox.share * _LONGEST_WORK_AHEAD:
             outbox.wait(_RETRY_SECONDS)
+        elif self.awaits_verdicts:
+            time.sleep(_RETRY_SECONDS)
         elif self._hearing and self._hear_verdicts(self._hearing):
             outbox.wait(_HURRIED_SECONDS)
         elif self._adopt_settings() or self.restorer:

@@ -9,16 +9,15 @@ from nougat_worker.engine.verdicts.verdict import Verdict
 from nougat_worker.kafka.tools.verdict_log import VerdictLog
 from nougat_worker.throttle import Throttle
 
-_AT_ONCE = 20  # for one partition in one turn
+_AT_ONCE = 5  # for one partition in one turn
 
 log = logging.getLogger(__name__)
 
 
 class Hearing:
     def __init__(self, config: Config) -> None:
-        """Reads all that there are first, so that no backlog is worked off without them. Raises ClusterError."""
+        self.has_caught_up = False  # until then no record is processed, or a backlog would miss what was planned
         self._log = VerdictLog(config)
-        self._log.catch_up()
         self._stopping = threading.Event()
         threading.Thread(target=self._follow, name="verdicts", daemon=True).start()
 
@@ -34,7 +33,8 @@ class Hearing:
     def _follow(self) -> None:
         throttle = Throttle(60)
         while not self._stopping.is_set():
-            self._log.read(0.2)
+            self._log.read(0.2 if self.has_caught_up else 0.02)
+            self.has_caught_up |= self._log.is_current and not self._log.trouble
             if self._log.trouble and throttle.allows(None):
-                log.warning("New verdicts are waiting: %s", self._log.trouble)
+                log.warning("The verdicts cannot be read for now: %s", self._log.trouble)
         self._log.close()

@@ -17,7 +17,7 @@ from nougat_worker.kafka.client.topics import VERDICT_SETTINGS, describe
 from nougat_worker.kafka.tools.follower import Follower, Topic, following_clients
 from nougat_worker.kafka.tools.publisher import Publisher
 
-_PATIENCE_SECONDS = 20.0
+_PATIENCE_SECONDS = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -66,9 +66,9 @@ class VerdictLog:
     def catch_up(self) -> None:
         """Raises ClusterError."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not self.is_current:
+        while not self.is_current or self.trouble:
             self.read(0.05)
-            if self.trouble or time.monotonic() > deadline:
+            if time.monotonic() > deadline:  # and not at the first trouble, since a new topic has no leader at once
                 raise ClusterError(self.trouble or f"Kafka sends nothing from {self._topic}.")
 
     def add(self, verdicts: Sequence[Verdict]) -> None:
