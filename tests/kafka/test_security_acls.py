@@ -198,6 +198,20 @@ def test_after_a_crash_and_an_upgrade_a_worker_that_may_not_read_its_alarms_says
     assert {each["id"] for each in events} == {each["id"] for each in events if each["state"] == "cleared"} != set()
 
 
+def test_rates_and_verdicts_work_with_their_acls(secured, new_pipeline):  # noqa: F811
+    pipeline = prepared(new_pipeline(), "run", (MANAGE,)).configure(rates={"by": []}, verdicts=True)
+    worker = Trial(secured, pipeline, documented_acls("run", MANAGE, "rates", "verdicts")).start("run")
+    wait_until(lambda: has_caught_up(pipeline), "the worker to catch up")
+    alarm, acls = pipeline.events("alarms")[0]["id"], documented_acls("verdict")
+    with pytest.raises(StoppedError, match=DENIED):
+        Trial(secured, pipeline, without(acls, ("Topic", "NAME.verdicts", "Write"))).finish(
+            "verdict", "add", "normal", "--alarm", alarm
+        )
+    Trial(secured, pipeline, acls).finish("verdict", "add", "normal", "--alarm", alarm)
+    wait_until(lambda: any("verdict" in each for each in pipeline.events("alarms")), "the verdict")
+    worker.stop()
+
+
 # Each ACL is taken away under the first of these settings that lists it.
 @pytest.mark.parametrize(
     ("role", "modes"),
