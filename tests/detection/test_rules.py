@@ -14,6 +14,7 @@ from nougat_worker import detect
 from nougat_worker.detection.alarms import rules
 from nougat_worker.detection.results import NumberSummary
 from tests.detection.signals import SECOND, noise
+from tests.engine import test_verdicts as verdicts
 
 FEW = range(4)
 NEEDED_BY = {
@@ -34,10 +35,11 @@ EXCUSES = {
     "first_weekend": "a first weekend",
     "others_slowed": "a first night",
 }
+OF_VERDICTS = ("planned", "called_normal", "called_fault")
 
 
 def test_every_rule_has_a_test_below():
-    assert {rule.name for rule in rules.RULES} == {*NEEDED_BY, *EXCUSES, "queued"}
+    assert {rule.name for rule in rules.RULES} == {*NEEDED_BY, *EXCUSES, *OF_VERDICTS, "queued"}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -58,6 +60,17 @@ def test_an_excuse_spares_keys_a_false_silence(rule, name):
     with without(rule):
         unexcused = SILENCES[name]()
     assert unexcused >= SILENCES[name]() + 3
+
+
+def test_each_rule_of_the_verdicts_is_needed():
+    cases = {
+        "planned": lambda: verdicts.test_a_planned_silence_is_an_alarm_only_if_it_outlasts_the_span(0, ["raised"]),
+        "called_normal": lambda: verdicts.test_a_key_with_several_features_learns_likewise("normal", [1, 6]),
+        "called_fault": verdicts.test_a_lone_spike_that_was_called_a_fault_is_an_alarm_from_then_on,
+    }
+    for rule in OF_VERDICTS:
+        with without(rule), pytest.raises(AssertionError):
+            cases[rule]()
 
 
 def test_a_queued_finding_lets_the_open_alarm_be_judged_first():

@@ -132,3 +132,9 @@ def test_a_key_with_several_features_learns_likewise(word, alarmed):
     columns = dipping(0, [1] * 5 + [4]), dipping(1, [0.5] * 6, "flat"), dipping(2, [0] * 6)
     rows = [("a", dict(zip("xyz", each, strict=True))) for each in np.transpose(columns).tolist()]
     assert alarmed_dips(events_of(rows, [(EVERY + 900, verdict(word, EVERY, EVERY + 40))])) == alarmed
+
+
+def test_a_lone_spike_that_was_called_a_fault_is_an_alarm_from_then_on():
+    values = dipping(0, [3] * 5, length=1)
+    assert alarmed_dips(run(values, [])) == []
+    assert alarmed_dips(run(values, [(0, verdict("fault", EVERY - 2, EVERY + 10))])) == [2, 3, 4, 5]

@@ -55,6 +55,7 @@ class Feed:
     records: list[tuple[bytes, bytes]]  # key and value, in time order
     planted: list[Planted]
     rates: dict[str, Any] = field(default_factory=dict)
+    intervals: int = 0  # that its rates must have judged before it is through; the last few never close
 
 
 def detector_name(key: str, series: str | None) -> str:
@@ -110,6 +111,7 @@ def cards(rng: Generator) -> Feed:
             issuer_outage(int(_START.timestamp() + outage.start) // 60),
         ],
         rates={"by": ["issuer", "merchant"], "shares": {"approved": {"response": ["approved"]}}},
+        intervals=payments - 100,
     )
 
 

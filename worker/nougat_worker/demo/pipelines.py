@@ -66,7 +66,12 @@ class Pipeline:
     def is_finished(self) -> bool:
         work = self.status.totals.work
         all_read = self._alarms_read >= work.raised + work.outcomes.total()
-        return self.is_ready and work.records >= len(self.feed.records) and all_read
+        return (
+            self.is_ready
+            and work.records >= len(self.feed.records)
+            and work.intervals >= self.feed.intervals
+            and all_read
+        )
 
     def publish_up_to(self, fraction: float) -> None:
         due = round(min(fraction, 1) * len(self.feed.records))

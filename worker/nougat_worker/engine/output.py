@@ -94,6 +94,7 @@ class Tally:
     routine: int = 0  # changes that were no alarm
     silences: int = 0  # raised; they are in no other count of alarms, and so in no false-alarm rate
     missing: int = 0  # samples skipped for a missing value
+    intervals: int = 0  # that the rates have closed
     planned: int = 0  # samples in a planned span
     retries: int = 0  # samples that count as their actor's earlier one
     ignored_fields: int = 0  # samples with a numeric field that their key does not watch

@@ -133,6 +133,7 @@ SUMMED = (
         ("verdict",),
         ("fault", "normal", "planned"),
     ),
+    Spec("nougat_rate_intervals_total", "Intervals that `rates` has judged.", lambda s: s.totals.work.intervals),
     Spec("nougat_planned_total", "Samples in a planned span.", lambda s: s.totals.work.planned),
     Spec("nougat_retries_total", "Samples in which an actor tried again.", lambda s: s.totals.work.retries),
     Spec(

@@ -52,6 +52,7 @@ class Watch:
             self.slices.table["left_out"] = 1
             self.slices.table["heard"] += interval - self.closed
         self.closed, parts = interval, list(parts)
+        output.tally.intervals += 1
         self._open_slices(parts, output)
         self._follow_verdicts(output)
         table, half_hour = self.slices.table, self._half_hour(interval)
