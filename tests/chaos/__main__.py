@@ -105,7 +105,8 @@ def run(arguments, kind):
     print(
         ", ".join(f"{found.total(kind):,} {kind}" for kind in ("scores", "alarms", "dead-letters")), "were committed."
     )
-    print(f"So were {len(found.rates):,} events of rates.")
+    if found.rates:
+        print(f"So were {len(found.rates):,} events of rates.")
     if differences or written != traffic.count:
         sys.exit(
             f"FAILED: {traffic.count:,} records were sent, and these streams differ:\n" + "\n".join(differences[:20])
