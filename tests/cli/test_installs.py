@@ -45,7 +45,7 @@ def test_the_wheel_and_a_git_url_install_the_whole_package_and_each_runs_the_dem
     assert installed(tmp_path / "from-git", f"git+{source.as_uri()}") == expected
     assert installed(tmp_path / "from-wheel", next(tmp_path.glob("*.whl"))) == expected
     for folder in ("from-wheel", "from-git"):
-        assert "Found 4 of 4" in run(tmp_path / folder / "bin" / "nougat-worker", "demo", cwd=tmp_path)
+        assert "Found 5 of 5" in run(tmp_path / folder / "bin" / "nougat-worker", "demo", cwd=tmp_path)
 
 
 def test_help_imports_nothing_heavy():

@@ -100,7 +100,9 @@ def test_grafana_is_provisioned_with_the_dashboard_and_this_prometheus(services)
 
 def test_scaled_workers_share_the_partitions(stack):
     live = 'nougat_partitions{job="nougat-cards", phase="live"}'
-    assert wait_until(lambda: stack.prometheus.values(live) == [2, 2], "two workers with two partitions each")
+    assert wait_until(
+        lambda: sorted(stack.prometheus.values(live)) == [2, 3], "two workers to share the input and the rates"
+    )
     assert stack.prometheus.values("sum(nougat_rejected_total)") == [0]
 
 

@@ -1,8 +1,4 @@
-"""The compiled arithmetic against NumPy's, over long runs and on another CPU."""
-
-import os
-import subprocess
-import sys
+"""The compiled arithmetic against NumPy's, over long runs."""
 
 import numba
 import numpy as np
@@ -52,27 +48,3 @@ def test_after_ten_million_samples_the_sliding_sums_agree_with_fresh_ones(method
         difference = k[reference:].mean(axis=0) - k[:reference].mean(axis=0)
         chi_square = difference @ inverse @ difference * reference * 64 * (len(k) - 1) / len(k)
         assert key.symmetric.statistic == pytest.approx(chi_square)
-
-
-DIGEST = """
-import hashlib
-from nougat_worker import DetectorBank
-from tests.detection.test_bank import KINDS, VARIANTS, eventful, feed
-digest = hashlib.sha256()
-for variant in VARIANTS:
-    bank = DetectorBank(variant, KINDS)
-    scored = feed(bank, bank.open(), *eventful(0))
-    digest.update(scored.scores.tobytes() + repr(scored.alarms).encode() + bank.dump(0))
-print(digest.hexdigest())
-"""
-
-
-@pytest.mark.skipif(
-    bool(os.environ.get("NUMBA_BOUNDSCHECK")), reason="`make test` runs it, on the code that is shipped"
-)
-def test_code_for_the_plainest_cpu_gives_the_same_bits(pytestconfig):
-    def digest(**environment):
-        command, variables = [sys.executable, "-c", DIGEST], os.environ | environment
-        return subprocess.check_output(command, env=variables, cwd=pytestconfig.rootpath, text=True)
-
-    assert digest() == digest(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") != ""

@@ -1,6 +1,7 @@
 """A broker so far away that a commit for all partitions cannot fit its timeout."""
 
 import contextlib
+import signal
 
 from tests.support.oracle import Traffic, assert_exact
 from tests.support.pipeline import Pipeline
@@ -15,7 +16,9 @@ def test_commits_get_smaller_and_the_log_names_the_cause(local_kafka, tmp_path):
         worker = group.start(kafka={"bootstrap.servers": cluster.relayed, "max.in.flight": 1}).wait_until_ready(48)
         group.catch_up()
         cluster.round_trip = 0.1  # 56 requests, one at a time, and the timeout is 4 s
+        worker.signal(signal.SIGSTOP)  # so that all partitions have records for the same commit
         group.produce(traffic.take(2000))
+        worker.signal(signal.SIGCONT)
         group.catch_up()
         assert "so commits are made smaller. The brokers answer slowly" in worker.log
         assert worker.metric("nougat_aborts_total") >= 1

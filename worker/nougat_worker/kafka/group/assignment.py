@@ -53,7 +53,7 @@ class Assignment:
         if self._engine_settings.sends_marks or self._engine_settings.processing.rates.is_on:
             notes, reorder = OffsetNotes(clients, lookups), clients.config.input.reorder_span()
             self.ordering = Ordering(lookups, notes, self.intake, names, partition_counts, reorder)
-        self._hearing = Hearing(clients.config) if names.verdicts else None
+        self._hearing = Hearing(clients.config) if clients.config.verdicts else None
         self._outbox = outbox
         self._membership = membership
         self._leaving: set[Origin] = set()
