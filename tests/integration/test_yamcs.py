@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -54,8 +54,12 @@ def number_of(text):
 
 
 def assert_published(pipeline, numbers, others=0):
+    def published():
+        return [value for record in pipeline.read(pipeline.input) for value in json.loads(record.value())["values"]]
+
     wait_until(lambda: records_in(pipeline) >= len(numbers) + others, f"{len(numbers)} records")
-    values = [value for record in pipeline.read(pipeline.input) for value in json.loads(record.value())["values"]]
+    wait_until(lambda: len(published()) >= 2 * len(numbers), "both parameters, which may come in records of their own")
+    values = published()
     for name in JUMPS:
         assert [number_of(value["generationTime"]) for value in values if value["id"]["name"] == name] == [*numbers]
     assert len(values) == 2 * len(numbers)
@@ -162,10 +166,12 @@ def test_a_wrong_setting_stops_the_bridge_and_is_named(example, wrong, words):
 
 
 def test_parameters_that_need_several_requests_all_come(example, yamcs):
-    link, first = yamcs.links["sat1"], 3000
+    link, first, example.input = yamcs.links["sat1"], 3000, "several"
+    example.configure(name="several", input={"topics": [example.input]})
     transmit(link, range(first, first + 20))
-    since = datetime.fromtimestamp(START + first, UTC).isoformat()
-    start_bridge(example, "--since", since, command=patched("_LARGEST_REQUEST = 1"))
+    since = f"{time.time() - START - first + 60:.0f}s"
+    bridge = start_bridge(example.create_topic(), "--since", since, command=patched("_LARGEST_REQUEST = 1"))
+    bridge.wait_for_log("Publishing 2 live")
     assert_published(example, range(first, first + 20))
     transmit(link, range(first + 20, first + 40), pause=0.05)
     assert_published(example, range(first, first + 40))
