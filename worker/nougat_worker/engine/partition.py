@@ -10,14 +10,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from nougat_worker.detection.results import RULES_VERSION, Census
-from nougat_worker.engine.events.encoding import Sources, alarm_event
+from nougat_worker.engine.endings import Endings
+from nougat_worker.engine.events.encoding import Sources
 from nougat_worker.engine.events.schema import Source
 from nougat_worker.engine.keys import probation
 from nougat_worker.engine.keys.actors import drop_retries, split_actors
 from nougat_worker.engine.keys.live import KEYS_AT_ONCE, Keys
 from nougat_worker.engine.keys.names import ALL_RATES, KeyName, Sender, StateName, split_name
 from nougat_worker.engine.keys.routing import Covered, KeyRouter
-from nougat_worker.engine.limits import end_breaches
 from nougat_worker.engine.order.buffer import DRAINED
 from nougat_worker.engine.order.clock import ClockState, EventClock
 from nougat_worker.engine.order.repartition import rekey
@@ -263,7 +263,7 @@ class Partition:
         alarmed = {name for name in dropped if keys.entries[name] in keys.alarm_ids}
         dropped = sorted(alarmed, key=split_name) + [name for name in dropped if name not in alarmed]
         for first in range(0, len(dropped), KEYS_AT_ONCE):
-            yield self._drop(dropped[first : first + KEYS_AT_ONCE], "settings")
+            yield self._endings().drop(dropped[first : first + KEYS_AT_ONCE], "settings")
         keeps_buffer = self.keeps_order and self._stage.holds_alike(self.settings, settings)
         self.settings = settings
         if not settings.processing.watches_silence:
@@ -284,7 +284,7 @@ class Partition:
 
     def forget(self, names: Iterable[KeyName]) -> Output:
         """Drops live keys at an operator's wish."""
-        return self._drop(sorted(names, key=split_name), "reset")
+        return self._endings().drop(sorted(names, key=split_name), "reset")
 
     def still_changed(self, within: int) -> int:
         """The keys with a lasting change, and no return, in the last `within` nanoseconds of the partition's time."""
@@ -370,7 +370,7 @@ class Partition:
         for entry, row, cause in routed.retired:
             if cause != "widened":
                 drop = Drop(batch.offsets.item(row), batch.turns.item(row))
-                self._record_drop(keys.names[entry], drop, cause, output)
+                self._endings().record_drop(keys.names[entry], drop, cause, output)
         for name in routed.opened:
             if name in keys.entries:
                 changes.came_back(name)
@@ -385,7 +385,8 @@ class Partition:
         )
         listen = partial(self.silences.hear, heard, before, routed.retired, journal, output)
         score_batch(keys, RoutedBatch(samples, scored, batch.sources, heard.numbers, effects), settings, output, listen)
-        self._record_dropped_senders(self.silences, output)
+        if self.silences.dropped:
+            self._endings().record_dropped_senders(self.silences, output)
 
     def _saved(self, name: StateName) -> tuple[bytes, bytes]:
         return encode_name(name), codec.encode(self.take_snapshot(name), self._format)
@@ -407,38 +408,19 @@ class Partition:
         for name in names:
             entry = self.keys.entries[name]
             if silences and silences.is_lost_under(processing, entry):
-                self._end_silence(silences, entry, output)
+                self._endings().end_silence(entry, output)
                 output.state.append(self._saved(name))
         return output
 
     def _end_lost_limits(self, entry: int, processing: ProcessingSettings) -> Output:
         output, name = Output(), self.keys.names[entry]
-        source = Source(*self.origin, self.keys.table["offset"].item(entry))
-        for event in end_breaches(
-            self.keys, entry, source, output.tally, processing.detector_for(*split_name(name)).limits
-        ):
-            output.alarms.add(*event)
+        self._endings().end_limits(entry, output, processing.detector_for(*split_name(name)).limits)
         output.state.append(self._saved(name))
         return output
 
-    def _end_silence(self, silences: Silences, entry: int, output: Output) -> None:
-        source = Source(*self.origin, self.keys.table["offset"].item(entry))
-        if event := silences.drop(entry, self._clock.state.elapsed, source, self._drop_here(), output.tally):
-            output.alarms.add(*event)
-        self._record_dropped_senders(silences, output)
-
-    def _record_dropped_senders(self, silences: Silences, output: Output) -> None:
-        for sender, drop in silences.dropped:
-            output.state.append((encode_name(sender), codec.encode(drop, self._format)))
-            self.changes.dropped(encode_name(sender), drop.offset)
-            if silences.is_live(sender):
-                self.changes.came_back(sender)
-            else:
-                self.changes.unsaved.pop(sender, None)
-        silences.dropped.clear()
-
-    def _drop_here(self) -> Drop:
-        return Drop(self.position - 1, DRAINED - 1 if self.keeps_order else 0)
+    def _endings(self) -> Endings:
+        here, now = Drop(self.position - 1, DRAINED - 1 if self.keeps_order else 0), self._clock.state.elapsed
+        return Endings(self.origin, self.settings, self.keys, self.silences, self.changes, now, here)
 
     def _move(self, names: list[KeyName], version: int) -> list[KeyName]:
         """To the new settings and format. Gives the keys whose stored snapshots no longer do."""
@@ -451,31 +433,3 @@ class Partition:
         if version == 1:  # the first release takes any other fingerprint for damage
             outdated.update(entry for entry in entries if keys.group_of(entry).fingerprints.format1 != before[entry])
         return [keys.names[entry] for entry in entries if entry in outdated]
-
-    def _drop(self, names: list[KeyName], cause: str) -> Output:
-        keys, output = self.keys, Output()
-        for name in names:
-            entry = keys.entries[name]
-            source = Source(*self.origin, keys.table["offset"].item(entry))
-            for event in end_breaches(keys, entry, source, output.tally):
-                output.alarms.add(*event)
-            if (
-                (alarm := keys.close(entry))
-                and entry in keys.alarm_ids
-                and output.tally.count_alarm(alarm, self.settings.output.routine)
-            ):
-                output.alarms.add(*alarm_event(keys, entry, alarm, source))
-            if self.silences:
-                self._end_silence(self.silences, entry, output)
-            keys.retire(entry)
-            keys.release(entry)
-            self._record_drop(name, self._drop_here(), cause, output)
-        return output
-
-    def _record_drop(self, name: KeyName, drop: Drop, cause: str, output: Output) -> None:
-        key = encode_name(name)
-        output.state.append((key, codec.encode(drop, self._format)))
-        output.tally.dropped[cause] += 1
-        self.changes.dropped(key, drop.offset)
-        if name not in self.keys.entries:
-            self.changes.unsaved.pop(name, None)
