@@ -116,8 +116,6 @@ class Clerk:
                         size for sort, size in trait.sizes.items() if sort.startswith("pulse") and len(case.traits) == 1
                     )
                     forget_repeats(self._key, feature, min(heights, default=math.inf) / SAME_HEIGHT)
-                if not self._key.faults.count:
-                    self._forget_levels(case)
 
     def _close(self, case: Case, alarm: Alarm) -> None:
         for feature, trait in case.traits.items():
