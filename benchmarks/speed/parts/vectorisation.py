@@ -17,6 +17,7 @@ _PACKAGE = "nougat_worker.detection"
 # The loops over the dictionary that every sample goes through.
 _INNER_LOOPS = (
     "nougat.kernel.evaluate",
+    "nougat.kernel.evaluate_three",
     "paper.step._slide",
     "paper.step._descend",
     "symmetric.step._slide",

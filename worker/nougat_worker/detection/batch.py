@@ -88,7 +88,7 @@ def _fetch_row(ring: NDArray[Any], place: int) -> None:
 
 @inlined
 def _fetch_windows(key: Key, plan: Plan) -> None:
-    """With many keys, waiting for memory costs more than the arithmetic. So ask for all that a step reads, early."""
+    """With many keys, waiting for memory costs more than the arithmetic. So ask for what a step reads, early."""
     newest, windows = key.rows.count % plan.ring, key.windows
     _fetch_row(key.rows.values, newest)
     _fetch_row(key.rows.times, newest)
@@ -102,7 +102,6 @@ def _fetch_windows(key: Key, plan: Plan) -> None:
     for vector in (windows.test_sum, windows.reference_sum, windows.theta):
         _fetch(address_of(vector), vector.nbytes)
     _fetch(address_of(key.dictionary.elements), key.dictionary.elements.nbytes)
-    _fetch(address_of(windows.matrix), key.dictionary.size * windows.matrix.strides[0])
 
 
 @inlined
@@ -118,6 +117,8 @@ def _fetch_memory(key: Key, plan: Plan) -> None:
     _fetch(address_of(key.ranges.drift), scales * line)
     _fetch(address_of(key.gauges.began_at), scales * line)
     _fetch(address_of(key.gauges.unlearned), key.gauges.unlearned.nbytes)
+    if scales > 1:
+        _fetch(address_of(key.blocks.steps), key.blocks.steps.strides[0])
     if len(key.shapes.used):
         _fetch(address_of(key.shapes.known), min(scales, 2) * plan.features * key.shapes.known.strides[0])
     if not key.rows.count % BLOCK:
@@ -126,14 +127,30 @@ def _fetch_memory(key: Key, plan: Plan) -> None:
         _fetch(address_of(key.rows.values) + key.rows.count % plan.ring * line, BLOCK * line)
 
 
+@inlined
+def _next_matrix(table: Lines, order: Integers, slots: Integers, position: int) -> tuple[int, int, int]:
+    """The next key's position, its matrix's address, and the bytes of that to fetch with each sample until then.
+
+    A CPU drops requests past a few dozen lines, so a matrix must be asked for a piece at a time.
+    """
+    upcoming = position + 1
+    while upcoming < len(order) and slots[order[upcoming]] == slots[order[position]]:
+        upcoming += 1
+    if upcoming == len(order) or table[slots[order[upcoming]]].phase == WARMING:
+        return upcoming, 0, 0
+    matrix = key_at(table[slots[order[upcoming]]].address).windows.matrix
+    return upcoming, address_of(matrix), matrix.nbytes // (upcoming - position)
+
+
 @compiled
-def _advance(key: Key, plan: Plan, sample: Floats, time: int) -> tuple[int, bool]:
-    """Takes one sample. Returns what Python must do, and whether the sample has a score."""
+def _advance(key: Key, plan: Plan, sample: Floats, time: int, ahead: int, piece: int) -> tuple[int, bool]:
+    """Takes one sample, and fetches a piece from `ahead`. Returns what Python must do, and whether there is a score."""
     if not key.stream.half_done and not prepare(key, plan, sample, time):
         return NOTHING, False
     if plan.remembers:
         _fetch_memory(key, plan)
     event = methods.step(key, plan)
+    _fetch(ahead, piece // 2)
     key.stream.half_done = event == NEEDS_ROOM
     if event == NEEDS_ROOM:
         return event, False
@@ -145,6 +162,7 @@ def _advance(key: Key, plan: Plan, sample: Floats, time: int) -> tuple[int, bool
         if key.faults.count and returns.watch(key, plan) and key.episode.phase != WARMING:
             is_busy = has_open_alarm(key.ledger, key.episode) or key.burst.phase == BURST_IS_ALARMED
             event |= RETURNED * (not is_busy)
+    _fetch(ahead + piece // 2, piece // 2)
     if key.ledger.is_open:
         key.ledger.peak = max(key.ledger.peak, key.windows.score)
         event |= DUE * (key.rows.count >= key.ledger.judge_row)
@@ -173,7 +191,7 @@ def run(
     thresholds: Floats,
 ) -> tuple[int, int]:
     """Works through `order` from `start`. Returns where it stopped and why; that row is done, unless it needs room."""
-    plan = plan_at(plan_address)
+    plan, upcoming, ahead, piece = plan_at(plan_address), start, 0, 0
     for position in range(start, len(order)):
         row = order[position]
         line = table[slots[row]]
@@ -196,12 +214,16 @@ def run(
 
         if position + 2 < len(order):
             following, beyond = table[slots[order[position + 1]]], table[slots[order[position + 2]]]
+            _fetch_row(values, order[position + 1])
             if beyond.address != following.address:
                 _fetch(beyond.address, _NUMBER_BYTES + 2 * CACHE_LINE * plan.features)
             if following.address != line.address and following.phase != WARMING:
                 _fetch_windows(key_at(following.address), plan)
+        if upcoming <= position:
+            upcoming, ahead, piece = _next_matrix(table, order, slots, position)
         key = key_at(line.address)
-        event, scored = _advance(key, plan, values[row], times[row])
+        event, scored = _advance(key, plan, values[row], times[row], ahead, piece)
+        ahead += piece
         if event == NEEDS_ROOM:
             return position, event
         if plan.bursts or key.burst.phase:

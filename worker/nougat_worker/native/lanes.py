@@ -7,6 +7,7 @@ CPU gives the same bits, at the speed that its own vector unit allows.
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -106,10 +107,10 @@ def repeat(_: Any, value: Any) -> Any:
 @intrinsic
 def total(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        partial = args[0]
+        folded = args[0]
         for distance in (4, 2, 1):
-            partial = builder.fadd(partial, _permuted(builder, partial, [lane ^ distance for lane in range(LANES)]))
-        return builder.extract_element(partial, _INDEX(0))
+            folded = builder.fadd(folded, _permuted(builder, folded, [lane ^ distance for lane in range(LANES)]))
+        return builder.extract_element(folded, _INDEX(0))
 
     return types.float64(_lanes), generate
 
@@ -127,10 +128,10 @@ def lesser(_: Any, left: Any, right: Any) -> Any:
 @intrinsic
 def least(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        partial = args[0]
+        folded = args[0]
         for distance in (4, 2, 1):
-            partial = _lesser(builder, partial, _permuted(builder, partial, [lane ^ distance for lane in range(LANES)]))
-        return builder.extract_element(partial, _INDEX(0))
+            folded = _lesser(builder, folded, _permuted(builder, folded, [lane ^ distance for lane in range(LANES)]))
+        return builder.extract_element(folded, _INDEX(0))
 
     return types.float64(_lanes), generate
 
@@ -158,28 +159,43 @@ def first_lanes(_: Any, value: Any, count: Any) -> Any:
     return _lanes(_lanes, types.int64), generate
 
 
+def _decays(builder: Any, values: list[Any]) -> list[Any]:
+    """Each step is taken for all the values before the next, so that the CPU overlaps their long chains."""
+
+    def each(operation: Callable[..., Any], *operands: Any) -> list[Any]:
+        columns = [operand if isinstance(operand, list) else [operand] * len(values) for operand in operands]
+        return list(map(operation, *columns))
+
+    add, subtract, multiply = (partial(each, operation) for operation in (builder.fadd, builder.fsub, builder.fmul))
+    exponent = subtract(_all(0.0), each(partial(_lesser, builder), values, _all(VANISHING)))
+    rounder = _all(1.5 * 2.0**52)  # adding it leaves the nearest whole number in the low bits
+    rounded = add(multiply(exponent, _all(1.4426950408889634)), rounder)
+    whole = subtract(rounded, rounder)
+    rest = add(add(exponent, multiply(whole, _all(-LN2_HIGH))), multiply(whole, _all(-LN2_LOW)))
+    # Estrin's scheme: pairs of terms are independent too.
+    terms, power = [_all(1 / math.factorial(degree)) for degree in range(12)], rest
+    while len(terms) > 1:
+        pairs = [terms[at : at + 2] for at in range(0, len(terms), 2)]
+        terms = [add(pair[0], multiply(pair[1], power)) if pair[1:] else pair[0] for pair in pairs]
+        power = multiply(power, power)
+
+    def scaled(value: Any, polynomial: Any, exponent_bits: Any) -> Any:
+        shift = builder.shl(builder.bitcast(exponent_bits, _WORDS), ir.Constant(_WORDS, [52] * LANES))
+        product = builder.bitcast(builder.add(builder.bitcast(polynomial, _WORDS), shift), _VECTOR)
+        return builder.select(builder.fcmp_ordered("<", value, _all(VANISHING)), product, _all(0.0))
+
+    return each(scaled, values, terms[0], rounded)
+
+
 @intrinsic
 def decay(_: Any, value: Any) -> Any:
     """exp(-x) to 14 digits for x from -700 up, as 2**n times a polynomial of what is left."""
+    return _lanes(_lanes), lambda context, builder, signature, args: _decays(builder, list(args))[0]
 
+
+@intrinsic
+def decay_three(_: Any, first: Any, second: Any, third: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        add, multiply = builder.fadd, builder.fmul
-        alive = builder.fcmp_ordered("<", args[0], _all(VANISHING))
-        exponent = builder.fsub(_all(0.0), builder.select(alive, args[0], _all(0.0)))
-        rounder = _all(1.5 * 2.0**52)  # adding it leaves the nearest whole number in the low bits
-        rounded = add(multiply(exponent, _all(1.4426950408889634)), rounder)
-        whole = builder.fsub(rounded, rounder)
-        rest = add(add(exponent, multiply(whole, _all(-LN2_HIGH))), multiply(whole, _all(-LN2_LOW)))
+        return context.make_tuple(builder, signature.return_type, _decays(builder, list(args)))
 
-        # Estrin's scheme: pairs of terms are independent, so the CPU overlaps them.
-        terms, power = [_all(1 / math.factorial(degree)) for degree in range(12)], rest
-        while len(terms) > 1:
-            pairs = [terms[at : at + 2] for at in range(0, len(terms), 2)]
-            terms = [add(pair[0], multiply(pair[1], power)) if pair[1:] else pair[0] for pair in pairs]
-            power = multiply(power, power)
-
-        shift = builder.shl(builder.bitcast(rounded, _WORDS), ir.Constant(_WORDS, [52] * LANES))
-        scaled = builder.bitcast(builder.add(builder.bitcast(terms[0], _WORDS), shift), _VECTOR)
-        return builder.select(alive, scaled, _all(0.0))
-
-    return _lanes(_lanes), generate
+    return types.UniTuple(_lanes, 3)(_lanes, _lanes, _lanes), generate

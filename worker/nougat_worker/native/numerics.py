@@ -39,7 +39,8 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
 
 @inlined
 def clip(value: float, limit: float) -> float:
-    return limit if value > limit else (value if value > -limit else -limit)
+    above = value if value > -limit else -limit  # in two steps, each is one instruction and no branch
+    return limit if above > limit else above
 
 
 @inlined

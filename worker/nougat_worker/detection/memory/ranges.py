@@ -83,14 +83,17 @@ def watch_level(key: Key, plan: Plan, feature: int, scale: int, newest: int, flo
     if not key.gauges.began_at[scale, feature]:
         move = abs(level - late) if looks < FEWEST_LOOKS else min(abs(level - late), 2 * width_of(key, feature))
         key.ranges.drift[scale, feature] += (move - key.ranges.drift[scale, feature]) / min(looks - SHAPE, SETTLING)
-    novelty, floor = abs(level - nearest), floor if scale < FIRST_LONG_SCALE else least_move(key, plan, feature, False)
+    novelty = abs(level - nearest)
+    if novelty:  # most looks have none, and need no floor
+        floor = floor if scale < FIRST_LONG_SCALE else least_move(key, plan, feature, False)
+        floor = _level_floor(key, feature, scale, floor)
     # Any tail may put two such values together, and so may the errors of a learned cycle, but hardly three.
     if novelty and not scale and (plan.bins or not is_dependent):
         for age in range(3):
             novelty = min(
                 novelty, max((value_of(key, plan, feature, newest, age) - nearest) * _sign(level - nearest), 0.0)
             )
-    strength = look(key, plan, scale, feature, scale, novelty, _level_floor(key, feature, scale, floor), looks - SHAPE)
+    strength = look(key, plan, scale, feature, scale, novelty, floor, looks - SHAPE)
     if strength and (is_dependent or not 0 < scale < FIRST_LONG_SCALE):
         report(plan, LEVEL, feature, strength, rows_in(scale), reach_of(key, scale, feature, scale), level, nearest)
 

@@ -15,7 +15,7 @@ from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
 from nougat_worker.native.blocks import Floats
 from nougat_worker.native.compiler import compiled, inlined
-from nougat_worker.native.lanes import LANES, decay, differs, first_lanes, load, repeat, store
+from nougat_worker.native.lanes import LANES, decay, decay_three, differs, first_lanes, load, repeat, store
 from nougat_worker.native.numerics import add_multiple, clear, dot, median, padded
 
 
@@ -29,25 +29,68 @@ def _oldest_lag(key: Key, plan: Plan, row: int) -> int:
     return place
 
 
+@inlined
+def _next_place(plan: Plan, place: int) -> int:
+    return place + 1 if place + 1 < plan.ring else 0
+
+
+@inlined
+def _with_coordinate(sums: tuple[Any, Any], is_category: bool, own: float, theirs: Any) -> tuple[Any, Any]:
+    """Adds to the squares, or to the mismatches."""
+    if is_category:
+        return sums[0], sums[1] + differs(repeat(own), theirs)
+    return sums[0] + (repeat(own) - theirs) * (repeat(own) - theirs), sums[1]
+
+
+@inlined
+def _clear_padding(out: Floats, size: int) -> None:
+    last = size - size % LANES
+    if last < size:
+        store(out, last, first_lanes(load(out, last), size - last))
+
+
 @compiled
 def evaluate(key: Key, plan: Plan, points: NDArray[Any], row: int, out: Floats) -> None:
     """The kernel values of a row against every element."""
-    kinds, elements, features, size = plan.kinds, key.dictionary.elements, plan.features, key.dictionary.size
+    elements, features, size = key.dictionary.elements, plan.features, key.dictionary.size
     oldest = _oldest_lag(key, plan, row)
     for at in range(0, size, LANES):
-        squares, mismatches = repeat(0.0), repeat(0.0)
-        place = oldest
+        sums, place = (repeat(0.0), repeat(0.0)), oldest
         for lag in range(plan.lags):
             for feature in range(features):
-                own, theirs = repeat(points[place, feature]), load(elements[lag * features + feature], at)
-                if kinds[feature] == CATEGORY:
-                    mismatches = mismatches + differs(own, theirs)
-                else:
-                    squares = squares + (own - theirs) * (own - theirs)
-            place = place + 1 if place + 1 < plan.ring else 0
-        store(out, at, squares * repeat(key.dictionary.gamma) + mismatches)
+                is_category, theirs = plan.kinds[feature] == CATEGORY, load(elements[lag * features + feature], at)
+                sums = _with_coordinate(sums, is_category, points[place, feature], theirs)
+            place = _next_place(plan, place)
+        store(out, at, sums[0] * repeat(key.dictionary.gamma) + sums[1])
     for at in range(0, size, LANES):  # in a loop of their own, the CPU overlaps these long chains
-        store(out, at, first_lanes(decay(load(out, at)), size - at))
+        store(out, at, decay(load(out, at)))
+    _clear_padding(out, size)
+
+
+@compiled
+def evaluate_three(
+    key: Key, plan: Plan, points: NDArray[Any], rows: tuple[int, int, int], out: tuple[Floats, Floats, Floats]
+) -> None:
+    """As `evaluate` for each, to the last bit. One row alone leaves the CPU waiting on its own results."""
+    elements, features, size = key.dictionary.elements, plan.features, key.dictionary.size
+    oldest = _oldest_lag(key, plan, rows[0]), _oldest_lag(key, plan, rows[1]), _oldest_lag(key, plan, rows[2])
+    for at in range(0, size, LANES):
+        first = second = third = repeat(0.0), repeat(0.0)
+        places = oldest
+        for lag in range(plan.lags):
+            for feature in range(features):
+                is_category, theirs = plan.kinds[feature] == CATEGORY, load(elements[lag * features + feature], at)
+                first = _with_coordinate(first, is_category, points[places[0], feature], theirs)
+                second = _with_coordinate(second, is_category, points[places[1], feature], theirs)
+                third = _with_coordinate(third, is_category, points[places[2], feature], theirs)
+            places = _next_place(plan, places[0]), _next_place(plan, places[1]), _next_place(plan, places[2])
+        gamma = repeat(key.dictionary.gamma)
+        values = decay_three(first[0] * gamma + first[1], second[0] * gamma + second[1], third[0] * gamma + third[1])
+        store(out[0], at, values[0])
+        store(out[1], at, values[1])
+        store(out[2], at, values[2])
+    for each in out:
+        _clear_padding(each, size)
 
 
 @inlined
@@ -106,8 +149,7 @@ def median_distance(key: Key, plan: Plan, points: NDArray[Any], start: int, stop
                     if kinds[feature] != CATEGORY:
                         apart = np.float64(points[one, feature]) - np.float64(points[other, feature])
                         square += apart * apart
-                one = one + 1 if one + 1 < plan.ring else 0
-                other = other + 1 if other + 1 < plan.ring else 0
+                one, other = _next_place(plan, one), _next_place(plan, other)
             squares[pairs] = square
             pairs += square > 0.0
     return math.sqrt(median(squares, pairs)) if pairs else 0.0

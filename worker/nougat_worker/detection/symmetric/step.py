@@ -10,7 +10,7 @@ is then theta + mu (P (h_test - h_ref) - theta), stable for any mu up to 1. The 
 
 import math
 
-from nougat_worker.detection.nougat.kernel import evaluate
+from nougat_worker.detection.nougat.kernel import evaluate_three
 from nougat_worker.detection.state.calls import JUDGE, NOTHING, RAISE
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.nougat import ALARMED, WARMING, WATCHING
@@ -34,11 +34,10 @@ def _slide(key: Key, plan: Plan) -> None:
     joining, leaving, middle = plan.vectors[_JOINING], plan.vectors[_LEAVING], plan.vectors[4]
     test, reference = key.windows.test_sum, key.windows.reference_sum
     count, full = key.windows.reference + plan.test, key.windows.reference == plan.reference
-    evaluate(key, plan, key.whitening.points, key.rows.count - 1, joining)
-    evaluate(key, plan, key.whitening.points, key.rows.count - 1 - plan.test, middle)
-    if full:
-        evaluate(key, plan, key.whitening.points, key.rows.count - 1 - count, leaving)
-    else:
+    newest = key.rows.count - 1
+    rows = newest, newest - plan.test, newest - count if full else newest
+    evaluate_three(key, plan, key.whitening.points, rows, (joining, middle, leaving))
+    if not full:
         clear(leaving, padded(key.dictionary.size))
         key.windows.reference += 1
     root = math.sqrt(count / (count + 1.0))

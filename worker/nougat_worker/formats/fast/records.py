@@ -23,7 +23,7 @@ class PlainRecords(dict[bytes | None, str | None]):
 
     def keys_of(self, records: Sequence[KafkaRecord]) -> list[str | None]:
         """Each record key as text, or None if the general reader must see to it."""
-        return [self[record.key()] for record in records]
+        return list(map(self.__getitem__, [record.key() for record in records]))
 
     def __missing__(self, raw: bytes | None) -> str | None:
         try:
