@@ -10,12 +10,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from nougat_worker.detection.results import RULES_VERSION, Census
+from nougat_worker.engine.adoption import Adoption
 from nougat_worker.engine.endings import Endings
 from nougat_worker.engine.events.encoding import Sources
 from nougat_worker.engine.events.schema import Source
 from nougat_worker.engine.keys import probation
 from nougat_worker.engine.keys.actors import drop_retries, split_actors
-from nougat_worker.engine.keys.live import KEYS_AT_ONCE, Keys
+from nougat_worker.engine.keys.live import Keys
 from nougat_worker.engine.keys.names import ALL_RATES, KeyName, Sender, StateName, split_name
 from nougat_worker.engine.keys.routing import Covered, KeyRouter
 from nougat_worker.engine.order.buffer import DRAINED
@@ -28,7 +29,7 @@ from nougat_worker.engine.output import Origin, Output, Read
 from nougat_worker.engine.parsing import read_records, stamps_of
 from nougat_worker.engine.rates.stage import RatesStage
 from nougat_worker.engine.scoring import RoutedBatch, score_batch
-from nougat_worker.engine.settings import EngineSettings, OutputSettings, ProcessingSettings
+from nougat_worker.engine.settings import EngineSettings, OutputSettings
 from nougat_worker.engine.silence.owners import Heard
 from nougat_worker.engine.silence.silences import Silences
 from nougat_worker.engine.state import codec
@@ -240,30 +241,8 @@ class Partition:
         stored ones, so the partition may be committed or given up at any pause. Afterwards, save every key before
         processing more.
         """
-        keys = self.keys
-        names = list(keys.entries)
-        for first in range(0, len(names) if self.silences else 0, KEYS_AT_ONCE):
-            yield self._end_silences(names[first : first + KEYS_AT_ONCE], settings.processing)
-        for entry in sorted(keys.breaches, key=lambda entry: split_name(keys.names[entry])):
-            yield self._end_lost_limits(entry, settings.processing)
-        if settings.processing.input.keeps_series_of(self.settings.processing.input) and self._format > 1:
-            # An earlier release's snapshots do not say that they serve another list of series.
-            for first in range(0, len(names), KEYS_AT_ONCE):
-                yield Output(state=list(map(self._saved, names[first : first + KEYS_AT_ONCE])))
-        keys.groups.follow(settings.processing, exactly=min(self._format, settings.state.format) == 1)
-        dropped: list[KeyName] = []
-        outdated: list[KeyName] = []
-        # In the order in which they were restored, so that what one key frees lies beside what the next does.
-        for first in range(0, len(names), KEYS_AT_ONCE):
-            kept: list[KeyName] = []
-            for name in names[first : first + KEYS_AT_ONCE]:
-                (kept if keys.groups.would_keep(name, keys.group_of(keys.entries[name])) else dropped).append(name)
-            outdated += self._move(kept, settings.state.format)
-            yield Output()
-        alarmed = {name for name in dropped if keys.entries[name] in keys.alarm_ids}
-        dropped = sorted(alarmed, key=split_name) + [name for name in dropped if name not in alarmed]
-        for first in range(0, len(dropped), KEYS_AT_ONCE):
-            yield self._endings().drop(dropped[first : first + KEYS_AT_ONCE], "settings")
+        keys, adoption = self.keys, Adoption(self._endings(), settings, self._saved)
+        yield from adoption.steps()
         keeps_buffer = self.keeps_order and self._stage.holds_alike(self.settings, settings)
         self.settings = settings
         if not settings.processing.watches_silence:
@@ -276,7 +255,7 @@ class Partition:
         self.__dict__.pop("_parser", None)
         self.settings_are_stored = False
         self._skipped_from = None
-        self.save_again(outdated)
+        self.save_again(adoption.outdated)
         if self.rates and self._stage is Stage.RATES:
             yield self.rates.follow(settings)
         else:
@@ -402,34 +381,6 @@ class Partition:
             snapshot.silence = self.silences.saved_with(entry)
         return snapshot
 
-    def _end_silences(self, names: list[KeyName], processing: ProcessingSettings) -> Output:
-        """Those that these settings do not watch. They are saved at once, so no stored silence outlives its setting."""
-        output, silences = Output(), self.silences
-        for name in names:
-            entry = self.keys.entries[name]
-            if silences and silences.is_lost_under(processing, entry):
-                self._endings().end_silence(entry, output)
-                output.state.append(self._saved(name))
-        return output
-
-    def _end_lost_limits(self, entry: int, processing: ProcessingSettings) -> Output:
-        output, name = Output(), self.keys.names[entry]
-        self._endings().end_limits(entry, output, processing.detector_for(*split_name(name)).limits)
-        output.state.append(self._saved(name))
-        return output
-
     def _endings(self) -> Endings:
         here, now = Drop(self.position - 1, DRAINED - 1 if self.keeps_order else 0), self._clock.state.elapsed
         return Endings(self.origin, self.settings, self.keys, self.silences, self.changes, now, here)
-
-    def _move(self, names: list[KeyName], version: int) -> list[KeyName]:
-        """To the new settings and format. Gives the keys whose stored snapshots no longer do."""
-        keys = self.keys
-        entries = [keys.entries[name] for name in names]
-        before = {entry: keys.group_of(entry).fingerprints.format1 for entry in entries}
-        outdated = keys.regroup(entries)
-        if version == 1 and self._format != 1:
-            return names
-        if version == 1:  # the first release takes any other fingerprint for damage
-            outdated.update(entry for entry in entries if keys.group_of(entry).fingerprints.format1 != before[entry])
-        return [keys.names[entry] for entry in entries if entry in outdated]
