@@ -12,6 +12,7 @@ from benchmarks.detection.running import calls
 from benchmarks.detection.sentences import untruths
 from nougat_worker import detect
 from nougat_worker.detection.alarms import rules
+from nougat_worker.detection.alarms.sentences import _shares
 from nougat_worker.detection.results import NumberSummary
 from tests.detection.signals import SECOND, noise
 from tests.engine import test_verdicts as verdicts
@@ -150,3 +151,8 @@ def test_flags_are_told_as_shares_and_rare_counts_as_rates():
     boots = (rng.random(3400) < 0.002 + 0.1 * after).cumsum()
     summary = calls(detect(boots, counters=True))[-1].summary
     assert summary.startswith("the rate of x0 rose from ") and summary.endswith("on average")
+
+
+@pytest.mark.parametrize(("old", "new", "told"), [(0.998, 0.996, "as before"), (0.998, 0.99, "down from 100%")])
+def test_a_share_is_not_said_to_have_moved_to_the_same_figure(old, new, told):
+    assert _shares(old, new) == f"{new:.0%} of samples, {told}"

@@ -134,6 +134,8 @@ def _across(moved: Moved) -> str:
 
 
 def _shares(old: float, new: float) -> str:
+    if f"{new:.0%}" == f"{old:.0%}":
+        return f"{new:.0%} of samples, as before"
     return f"{new:.0%} of samples, {'up' if new > old else 'down'} from {old:.0%}"
 
 
