@@ -26,7 +26,7 @@ PUBLIC = {
     "real": real.FILES,
     "trade": real.FILES,
     "labelled": labelled.FILES,
-    "verdicts": labelled.FILES,
+    "verdicts": (real.FILES[0], *labelled.FILES),
     "rules": (*real.FILES, *labelled.FILES),
     "sentences": (*real.FILES, *labelled.FILES, "lightsail/beacons.csv.gz"),
     "spacecraft": levels.FILES,

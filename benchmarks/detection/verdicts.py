@@ -1,12 +1,14 @@
 """What verdicts gain on the labelled series. A simulated operator gives the true one after each alarm has cleared."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.detection.labelled import NEAR, SETTINGS, Series, events, figures, read
+from benchmarks.detection import real
+from benchmarks.detection.labelled import NEAR, SETTINGS, Series, alone, events, figures, read
+from benchmarks.detection.rules import without
 from benchmarks.detection.running import calls, print_table
 from nougat_worker import Alarm, DetectorSettings
 from nougat_worker.detection.bank import DetectorBank
@@ -15,6 +17,8 @@ from nougat_worker.detection.kinds import FeatureKind
 from nougat_worker.units import SECOND
 
 _LOOKS_EVERY = 128  # samples
+_PLANTED_LENGTH = 22_000
+_RULES = ("called_normal", "called_fault")
 
 
 def steered(series: Series, **settings: Any) -> Iterator[Alarm]:
@@ -33,10 +37,45 @@ def steered(series: Series, **settings: Any) -> Iterator[Alarm]:
                 bank.judge(slots.item(0), book, Judgement(str(alarm.id), word, "", "", ""), span)
 
 
+def with_dips(channel: Any, depth: float) -> Series:
+    """Nine dips of 40 samples, each so many of the channel's ranges deep."""
+    values = np.array(channel, float).ravel()[:_PLANTED_LENGTH]
+    dips, width = [(first, first + 40) for first in range(4000, 21_000, 2000)], _width(values)
+    for first, stop in dips:
+        values[first:stop] -= depth * width
+    return Series(values, dips, 0)
+
+
+def long_channels(folder: Path) -> list[Any]:
+    channels = (np.ravel(each)[:_PLANTED_LENGTH] for each in real.iss(folder))
+    return [each for each in channels if len(each) == _PLANTED_LENGTH and _width(each)]
+
+
+def repeats_found(series: Series, alarms: Iterable[Alarm]) -> list[bool]:
+    """For each dip but the first."""
+    samples = [alarm.sample for alarm in alarms]
+    return [any(first <= each <= stop + NEAR for each in samples) for first, stop in series.ranges[1:]]
+
+
+def _width(values: Any) -> float:
+    return float(np.ptp(np.quantile(values, [0.001, 0.999])))
+
+
 def measure(folder: Path) -> None:
     def line(name: str, settings: dict[str, Any]) -> list[object]:
         series = read(folder, name)
-        alone, helped = figures(series, **settings).f1, figures(series, steered, **settings).f1
-        return [name.upper(), *(f"{each:.3f}" for each in (alone, helped, helped - alone))]
+        scores = [figures(series, **settings).f1, figures(series, steered, **settings).f1]
+        for rule in _RULES:
+            with without(rule):
+                scores.append(figures(series, steered, **settings).f1)
+        return [name.upper(), *(f"{each:.3f}" for each in scores)]
 
-    print_table(["set", "F1 alone", "with verdicts", "gain"], (line(*each) for each in SETTINGS.items()))
+    header = ["set", "F1 alone", "with verdicts", *(f"without `{rule}`" for rule in _RULES)]
+    print_table(header, (line(*each) for each in SETTINGS.items()))
+
+    def planted(depth: float) -> list[object]:
+        series = [with_dips(channel, depth) for channel in long_channels(folder)]
+        found = [np.ravel([repeats_found(each, run(each)) for each in series]) for run in (alone, steered)]
+        return [depth, len(found[0]), *(int(each.sum()) for each in found)]
+
+    print_table(["ISS dips, in ranges", "repeats", "found alone", "with verdicts"], map(planted, (1.5, 0.8, 0.4)))

@@ -26,3 +26,9 @@ def test_a_whole_spacecraft_pages_seldom_and_its_sail_is_led_by_the_motor():
 def test_the_taxis_page_for_each_labelled_event_and_little_else():
     events = [event for _, event, _ in volumes.taxis(public_data(volumes.FILES[1]))]
     assert set(events) >= {1, 2, 3, 4, 5} and events.count(None) <= 4
+
+
+def test_every_repeat_of_a_deep_dip_that_was_called_a_fault_is_an_alarm_on_the_space_station():
+    series = [verdicts.with_dips(each, 1.5) for each in verdicts.long_channels(public_data("iss/telemetry.csv.gz"))]
+    found = [each for one in series for each in verdicts.repeats_found(one, verdicts.steered(one))]
+    assert len(found) == 72 and all(found)

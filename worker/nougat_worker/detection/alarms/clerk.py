@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nougat_worker.detection.alarms.precedents import SIGNS, departure, levels_in, size_of
-from nougat_worker.detection.alarms.tuning import FENCE, ONSET, SAME_HEIGHT
+from nougat_worker.detection.alarms.tuning import ONSET, SAME_HEIGHT
 from nougat_worker.detection.casebook import Case, Casebook, Judgement, Range, Trait
 from nougat_worker.detection.findings import FeatureFinding
 from nougat_worker.detection.kinds import CATEGORY
@@ -19,7 +19,7 @@ from nougat_worker.detection.returns.faults import FaultList
 from nougat_worker.detection.state.bursts import HIGH, LAST_SEEN, LOW, TIMES_SEEN
 from nougat_worker.detection.state.key import Key, WaitingKey
 from nougat_worker.detection.state.plan import Plan
-from nougat_worker.detection.state.rows import LARGEST, copy_rows
+from nougat_worker.detection.state.rows import copy_rows
 from nougat_worker.native.blocks import Floats
 from nougat_worker.units import SECOND
 
@@ -90,7 +90,6 @@ class Clerk:
                 faults = FaultList(self._key, self._plan)
                 if (place := faults.place_of(case.alarm)) is not None:
                     faults.remove(place)
-        self._follow_verdicts()
 
     def retract(self, verdict_id: str) -> bool:
         """Whether any case had that verdict."""
@@ -101,8 +100,6 @@ class Clerk:
             case.verdict = None
             if case.alarm is None:
                 self.book.cases.remove(case)
-        if cases:
-            self._follow_verdicts()
         return bool(cases)
 
     def unlearn_faults(self) -> None:
@@ -184,21 +181,6 @@ class Clerk:
     def _level_of(self, feature: int) -> float:
         assert self._key is not None
         return float(self._key.rows.values[(self._now - 1) % self._plan.ring, feature])
-
-    def _follow_verdicts(self) -> None:
-        """Puts a fence across the way to each fault."""
-        if not self._key:
-            return
-        own = self._key.habits
-        own.is_fenced[:], own.fences[:] = 0, 0.0
-        for case in self.book.lessons("fault"):
-            for feature, trait in case.traits.items():
-                for side, sign in enumerate(SIGNS):
-                    if found := departure(trait, side):
-                        if not own.is_fenced[feature]:
-                            own.is_fenced[feature], own.fences[feature] = 1, (-LARGEST, LARGEST)
-                        fence = found[0] + sign * FENCE * found[1]
-                        own.fences[feature, side] = (max, min)[side](own.fences[feature, side], fence)
 
 
 def _is_alike(one: Case, other: Case) -> bool:

@@ -29,7 +29,7 @@ from nougat_worker.detection.kinds import CATEGORY, LOGGED
 from nougat_worker.detection.memory.habits import depends_on_its_past, fine_count_of, is_restless, one_count_of
 from nougat_worker.detection.memory.plateaus import distance_from_known
 from nougat_worker.detection.prepare.preparation import undo_log
-from nougat_worker.detection.returns.coming_and_going import is_coming_back, is_going_on
+from nougat_worker.detection.returns.coming_and_going import has_begun_anew, is_coming_back, is_going_on
 from nougat_worker.detection.state.bursts import BURST_IS_ALARMED
 from nougat_worker.detection.state.key import Key
 from nougat_worker.detection.state.plan import Plan
@@ -87,7 +87,9 @@ def _is_the_way_back(finding: FeatureFinding, scene: Scene) -> bool:
 
 
 def _is_going_on(finding: FeatureFinding, scene: Scene) -> bool:
-    return not scene.gathered and is_going_on(scene.key, scene.plan, finding)
+    if scene.gathered or not is_going_on(scene.key, scene.plan, finding):
+        return False
+    return not (_was_called_a_fault(finding, scene) and has_begun_anew(scene.key, scene.plan, finding.feature))
 
 
 def _is_unwanted(finding: FeatureFinding, scene: Scene) -> bool:

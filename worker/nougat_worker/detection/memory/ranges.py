@@ -14,7 +14,6 @@ from nougat_worker.detection.memory.tuning import (
     LEAST_ROUGH_SHARE,
     LEAST_SHARE,
     MOST_DRIFT,
-    PAST_A_FENCE,
     SETTLING,
 )
 from nougat_worker.detection.prepare.blocks import blocks_at, mean_of, rows_in, step_of, value_of
@@ -96,16 +95,6 @@ def watch_level(key: Key, plan: Plan, feature: int, scale: int, newest: int, flo
     strength = look(key, plan, scale, feature, scale, novelty, floor, looks - SHAPE)
     if strength and (is_dependent or not 0 < scale < FIRST_LONG_SCALE):
         report(plan, LEVEL, feature, strength, rows_in(scale), reach_of(key, scale, feature, scale), level, nearest)
-
-
-@compiled
-def watch_fences(key: Key, plan: Plan, feature: int) -> None:
-    """Crossing one is reported whatever the key has learned."""
-    level, previous = mean_of(key, 0, feature, 0), mean_of(key, 0, feature, 1)
-    low, high = key.habits.fences[feature, 0], key.habits.fences[feature, 1]
-    if low <= previous <= high and not low <= level <= high:
-        nearest = max(min(_nearest(key, 0, feature, level), high), low)
-        report(plan, LEVEL, feature, PAST_A_FENCE, 1, 3, level, nearest)
 
 
 @compiled

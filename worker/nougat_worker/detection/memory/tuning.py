@@ -2,7 +2,6 @@
 
 # Gauges
 WILD = 4.0  # a stronger look is not learned, so that one fault does not blind a key to the next
-PAST_A_FENCE = 5.0  # the strength of a known fault's repeat, which makes it critical
 GROUP = 8  # looks that give one peak, so that one event does not fill all the places
 YOUTH = 48.0  # looks; after so few, the usual worst is taken to be twice what has been seen
 FEWEST_LOOKS = 16  # before a gauge judges

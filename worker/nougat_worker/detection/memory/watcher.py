@@ -10,7 +10,6 @@ from nougat_worker.detection.memory.ranges import (
     cross_gap,
     least_move,
     spans_a_gap,
-    watch_fences,
     watch_level,
     watch_roughness,
 )
@@ -74,8 +73,6 @@ def _watch_number(key: Key, plan: Plan, feature: int, newest: int, scales: int) 
             watch_roughness(key, plan, feature, scale, floor, is_dependent)
         if has_shapes and scale < SHAPE_SCALES:
             watch_shape(key, plan, feature, scale, floor, is_dependent)
-    if key.habits.is_fenced[feature]:
-        watch_fences(key, plan, feature)
     if has_shapes:
         watch_pulse(key, plan, feature, newest, floor, is_dependent or plan.spikes > 0)
     if not key.rows.count % plateaus.BLOCK:

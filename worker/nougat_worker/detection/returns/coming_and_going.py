@@ -71,6 +71,17 @@ def is_going_on(key: Key, plan: Plan, finding: FeatureFinding) -> bool:
     return False
 
 
+def has_begun_anew(key: Key, plan: Plan, feature: int) -> bool:
+    """After a long pause, the latest rows repeat the leap with which a fault began. No cycle does that."""
+    own, step = key.marks, mean_of(key, 0, feature, 0) - mean_of(key, 0, feature, SHAPE // 2)
+    return any(
+        own.reads[mark] == LEVEL_READING
+        and abs(step - own.point[mark]) < ALIKE * abs(own.point[mark])
+        and not _is_choppy(key, plan, own.fault[mark])
+        for mark in FaultList(key, plan).marks_on(feature)
+    )
+
+
 def _is_creeping_on(key: Key, plan: Plan, mark: int, finding: FeatureFinding) -> bool:
     """As a drift does, which keeps reaching new levels with no leap."""
     own, fault, level = key.marks, key.marks.fault[mark], mean_of(key, 0, finding.feature, 0)

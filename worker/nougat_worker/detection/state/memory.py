@@ -54,8 +54,6 @@ class Habits(MemoryPart):
     swings = floats("features")  # times that the level has come back to its mean from well away; old ones fade
     side = floats("features")  # of the mean, while the level is on such a swing
     nearness = floats("features")  # how much more often a value is nearer to the one before it than to an older one
-    is_fenced = integers("features")
-    fences = floats("features", 2)  # below and above which it is on its way to what an operator has called a fault
     one_count = floats("features")  # the smallest step between two values
     one_counts = integers("features")  # how often it was taken
 
