@@ -1,7 +1,7 @@
 PYTHON ?= python3
 PORT ?= 9092
 # Most tests wait on a broker, so more run at once than a small machine has cores.
-JOBS ?= 3
+JOBS ?= 4
 BIN := .venv/bin
 
 .PHONY: demo compile compile-bounds test test-bounds integration lint kafka chaos fuzz bench schemas
@@ -56,5 +56,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	@touch $@ .venv/installed

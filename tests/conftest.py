@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from tests.support import forked
 from tests.support.broker import NoBrokerError, any_broker
 from tests.support.pipeline import Pipeline
 from tests.support.scheduling import share_out
@@ -75,3 +76,10 @@ def pipeline(kafka_servers, tmp_path):
         yield made
         for worker in made.workers:
             print(f"--- {worker.log_path.name}\n{worker.log}")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _forked_commands(request):
+    """A module with `WHOLE_PROCESSES = True` has a new interpreter for each, and so tests how they start and end."""
+    is_whole = getattr(request.module, "WHOLE_PROCESSES", request.path.parent.name == "integration")
+    Pipeline.forks = None if is_whole else forked

@@ -10,6 +10,8 @@ from tests.support.load import Load
 from tests.support.oracle import assert_exact
 from tests.support.pipeline import Pipeline, wait_until
 
+WHOLE_PROCESSES = True
+
 
 def test_an_unreachable_broker_gives_one_message(tmp_path):
     worker = Pipeline(f"127.0.0.1:{free_port()}", tmp_path).start(log={"level": "warning"})

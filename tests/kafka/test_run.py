@@ -12,6 +12,8 @@ from tests.support.load import Load
 from tests.support.oracle import assert_exact
 from tests.support.pipeline import wait_until
 
+WHOLE_PROCESSES = True
+
 SCHEMAS = Path(__file__).parents[2] / "schemas"
 
 

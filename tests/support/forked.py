@@ -1,7 +1,8 @@
-"""Runs `nougat-worker` in forks of a process that has loaded it already, for tests that start it dozens of times."""
+"""Runs `nougat-worker` in forks of a process that has loaded it already, since the tests start it hundreds of times."""
 
 import multiprocessing
 import os
+import subprocess
 import sys
 import threading
 
@@ -13,15 +14,12 @@ _context.set_forkserver_preload(["tests.support.loaded"])
 _lock = threading.Lock()  # starting one process polls all the others, and a status can be read only once
 
 
-def _run(arguments, log_path, environment):
-    with log_path.open("a") as log:
-        os.dup2(log.fileno(), 1)
-        os.dup2(log.fileno(), 2)
-    for name, value in environment.items():
-        if value is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = value
+def _run(arguments, paths, environment):
+    for descriptor, path in enumerate(paths, 1):
+        with path.open("a") as file:
+            os.dup2(file.fileno(), descriptor)
+    os.environ.clear()
+    os.environ.update({name: value for name, value in environment.items() if value is not None})
     sys.argv = ["nougat-worker", *map(str, arguments)]
     main()
 
@@ -34,13 +32,14 @@ class _Fork:
         self.kill = self._process.kill
         with _lock:
             self._process.start()
+        self.pid = self._process.pid
 
     def poll(self):
         with _lock:
             return self._process.exitcode
 
     def send_signal(self, number):
-        os.kill(self._process.pid, number)
+        os.kill(self.pid, number)
 
     def wait(self, seconds=90):
         wait_until(lambda: self.poll() is not None, "the command to end", seconds)
@@ -54,5 +53,15 @@ class ForkedCommand(WorkerProcess):
         settings_file = settings_file or pipeline.config_file(**sections)
         self.log_path = pipeline.folder / f"{pipeline.name}-{os.urandom(4).hex()}.log"
         self.log_path.touch()
-        self.process = _Fork([*arguments, "-c", settings_file], self.log_path, environment or {})
+        self.process = _Fork([*arguments, "-c", settings_file], [self.log_path] * 2, os.environ | (environment or {}))
         pipeline.workers.append(self)
+
+
+def completed(arguments, folder):
+    """As `subprocess.run`, with both outputs captured."""
+    paths = [folder / f"{os.urandom(4).hex()}.{name}" for name in ("out", "err")]
+    process = _Fork(arguments, paths, dict(os.environ))
+    try:
+        return subprocess.CompletedProcess(arguments, process.wait(300), *(path.read_text() for path in paths))
+    finally:
+        process.kill()

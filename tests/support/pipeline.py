@@ -121,6 +121,8 @@ class WorkerProcess:
 
 
 class Pipeline:
+    forks = None  # may be `tests.support.forked`, which saves each plain command two seconds of loading
+
     def __init__(self, servers, folder):
         self.servers = servers
         self.folder = folder
@@ -173,13 +175,19 @@ class Pipeline:
 
     def start(self, *arguments, command=COMMAND, **sections):
         """A worker process; `sections` change the settings for it alone."""
+        if self.forks and command is COMMAND and not arguments:
+            return self.forks.ForkedCommand(self, "run", **sections)
         command = [*command, "run", "-c", self.config_file(**sections), *arguments]
         self.workers.append(WorkerProcess(command, self.folder / f"worker-{len(self.workers)}.log"))
         return self.workers[-1]
 
     def command(self, *arguments, **sections):
-        command = [*COMMAND, *map(str, arguments), "-c", self.config_file(**sections)]
-        return subprocess.run(command, capture_output=True, text=True, timeout=300, stdin=subprocess.DEVNULL)
+        arguments = [*map(str, arguments), "-c", self.config_file(**sections)]
+        if self.forks:
+            return self.forks.completed(arguments, self.folder)
+        return subprocess.run(
+            [*COMMAND, *arguments], capture_output=True, text=True, timeout=300, stdin=subprocess.DEVNULL
+        )
 
     def partitions(self, topic):
         found = self.admin.list_topics(topic, timeout=30).topics[topic]
