@@ -9,8 +9,10 @@ from nougat_worker.errors import UnavailableError
 from nougat_worker.kafka.client.reader import Chunk, Reader
 from nougat_worker.throttle import Throttle
 
-_MOST_RECORDS = 5000
-_BATCH_SECONDS = 0.04
+# A key's state comes into the CPU's cache once a batch, so a backlog goes faster in large ones. Larger still would take
+# longer than the wait between commits.
+_MOST_RECORDS = 20_000
+_BATCH_SECONDS = 0.08
 _LEAST_PACE, _MOST_PACE = 0.015, 0.05  # seconds from one read to the next, unless a batch fills sooner
 
 log = logging.getLogger(__name__)
