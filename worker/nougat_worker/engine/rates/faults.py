@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.casebook import Judgement
 from nougat_worker.detection.limits import Severity
 from nougat_worker.engine.rates import tuning
@@ -70,6 +71,32 @@ def evidence_for(level: float, usual: float, events: Floats, seen: Floats, expec
     return seen * math.log(level / usual) + (events - seen) * math.log((1 - level) / (1 - usual))
 
 
+def fault_of(slices: Slices, row: int, measure: int, name: str, found: Any, interval: int, threshold: float) -> Fault:
+    """It began where the evidence for its level, summed back from now, is greatest."""
+    table, span, usual = slices.table, int(found["span"]), float(found["usual"])
+    is_counted = table["left_out"][row, measure, np.arange(interval + 1 - span, interval + 1) % RING] == 0
+    columns = [each * is_counted for each in latest(table[row], measure, interval, span, usual)]
+    level = found["seen"] / (found["events"] if measure else max(found["expected"], 0.5))
+    gains = evidence_for(level, usual, columns[0], columns[1], columns[2], measure > 0)
+    lasted = 1 + int(np.argmax(np.cumsum(gains[::-1])))
+    events, seen, expected = (float(each[-lasted:].sum()) for each in columns)
+    return Fault(
+        slices.names[row],
+        name,
+        interval + 1 - lasted,
+        interval,
+        usual,
+        level=seen / max(events, 1) if measure else seen / max(expected, 0.5),
+        strength=CRITICAL * max(float(found["evidence"]) / threshold, 1.0),
+        evidence=float(found["evidence"]),
+        threshold=threshold,
+        events=events,
+        seen=seen,
+        expected=expected,
+        lasted=lasted,
+    )
+
+
 def is_explained(
     slices: Slices, row: int, measure: int, found: Any, interval: int, causes: Iterable[Fault], whole: Any
 ) -> bool:
@@ -107,6 +134,18 @@ def is_explained(
     events = latest(table[0], measure, interval, span, whole["usual"])[0][is_counted].sum()
     noise = math.sqrt(max(whole["spread"], 1.0) * max(_variance(whole, events, measure), 1.0))
     return bool(is_whole or left < max(tuning.OWN_PART * excess, tuning.OWN_DEVIATIONS * noise))
+
+
+def would_explain(
+    slices: Slices, fault: Fault, measure: int, found: NDArray[Any], interval: int, causes: list[Fault]
+) -> bool:
+    """A slice whose own evidence falls short is still the cause of one that it alone accounts for."""
+    is_fresh = slices.table["left_out"][:, measure, interval % RING] == 0
+    return any(
+        not is_explained(slices, row, measure, found[row], interval, causes, found[0])
+        and is_explained(slices, row, measure, found[row], interval, [*causes, fault], found[0])
+        for row in np.flatnonzero((found["evidence"] > fault.threshold) & is_fresh).tolist()
+    )
 
 
 def _variance(found: Any, events: float, measure: int) -> float:

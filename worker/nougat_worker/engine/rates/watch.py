@@ -1,8 +1,7 @@
 """Closes one interval after another, and raises and clears the slices' alarms."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 
@@ -12,7 +11,6 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from nougat_worker.detection.alarms.rules import rule_on
-from nougat_worker.detection.alarms.tuning import CRITICAL
 from nougat_worker.detection.findings import Rate
 from nougat_worker.detection.results import Ruling
 from nougat_worker.engine.events.score_lines import format_time
@@ -20,7 +18,8 @@ from nougat_worker.engine.output import Explained, Output
 from nougat_worker.engine.rates import evidence, tuning, verdicts
 from nougat_worker.engine.rates.counting import Part
 from nougat_worker.engine.rates.events import Outcome, event_of, key_of
-from nougat_worker.engine.rates.faults import Fault, evidence_for, is_explained, latest
+from nougat_worker.engine.rates.faults import Fault, evidence_for, fault_of, is_explained, latest, would_explain
+from nougat_worker.engine.rates.filling import counted, open_slices
 from nougat_worker.engine.rates.limits import watch_limits
 from nougat_worker.engine.rates.settings import RatesSettings
 from nougat_worker.engine.rates.tables import RING, WHOLE, Slices
@@ -53,10 +52,11 @@ class Watch:
             self.slices.table["heard"] += interval - self.closed
         self.closed, parts = interval, list(parts)
         output.tally.intervals += 1
-        self._open_slices(parts, output)
+        open_slices(self.slices, parts, self.rates, interval, output.tally)
         self._follow_verdicts(output)
         table, half_hour = self.slices.table, self._half_hour(interval)
-        evidence.take(table, interval, self._seconds, self._counted(parts), half_hour, self._half_hour(interval - RING))
+        counts = counted(self.slices, parts, self.rates)
+        evidence.take(table, interval, self._seconds, counts, half_hour, self._half_hour(interval - RING))
         if self.resumes:
             self.resumes, table["left_out"][:, 0, interval % RING] = False, 1  # only a part of it was counted
         for fault in self.faults:
@@ -82,7 +82,7 @@ class Watch:
         """To an interval that is closed. False if it is too long ago."""
         if self.closed is None or not self.closed - RING < part.interval <= self.closed:
             return False
-        self.slices.table["seen"][:, :, part.interval % RING] += self._counted([part])
+        self.slices.table["seen"][:, :, part.interval % RING] += counted(self.slices, [part], self.rates)
         return True
 
     def keep(self, is_kept: NDArray[np.bool_], output: Output) -> None:
@@ -162,38 +162,6 @@ class Watch:
             return 0
         return 48 * local.weekday() + 2 * local.hour + local.minute // 30
 
-    def _open_slices(self, parts: list[Part], output: Output) -> None:
-        """The busiest first, so that the outcome does not depend on the order in which counts came."""
-        assert self.closed is not None
-        for field in self.rates.fields:
-            known, new = self.slices.rows.setdefault(field, {}), Counter[str]()
-            for counts in (part.by.get(field, {}) for part in parts):
-                new.update({value: counts[value] for value in counts if value not in known})
-            room = max(self.rates.max_slices - len(known), 0)
-            for value in sorted(new, key=lambda value: (-new[value], value))[:room]:
-                self.slices.open((field, value), self.closed)
-            if len(new) > room:
-                output.tally.notices["too_many_slices"] = 1
-                output.tally.explanations["too_many_slices"] = (
-                    f"{field!r} has over {self.rates.max_slices:,} values, so further ones count only towards the "
-                    "whole stream. If it names a card or a payment, take it out of `rates.by`; or else raise "
-                    "`rates.max_slices`."
-                )
-
-    def _counted(self, parts: Iterable[Part]) -> NDArray[np.float32]:
-        counts = np.zeros((len(self.slices.names), len(self.rates.measures)))
-        for part in parts:
-            rows, amounts = [0], [part.total]
-            for field, values in part.by.items():
-                known = self.slices.rows.get(field, {})
-                rows += [known.get(value, -1) for value in values]
-                amounts += values.values()
-            sums = np.bincount(np.array(rows) + 1, amounts, len(counts) + 1)[1:]
-            for measure, name in enumerate(self.rates.measures):
-                if not measure or name in part.shares:
-                    counts[:, measure] += sums
-        return counts.astype(np.float32)
-
     def _follow(self, fault: Fault, output: Output) -> None:
         assert self.closed is not None
         number, measure = self.slices.row_of(fault.slice), self.rates.measures.index(fault.measure)
@@ -246,8 +214,9 @@ class Watch:
             causes = [each for each in self.faults if each.measure == name and not each.limit]
             if self.slices.table["left_out"][row, measure, self.closed % RING]:  # it is part of a fault already
                 continue
-            fault = self._fault_of(row, measure, found[row], threshold)
-            if found["evidence"][row] <= threshold and not self._would_explain(fault, measure, found, causes):
+            fault = fault_of(self.slices, row, measure, name, found[row], self.closed, threshold)
+            is_weak = found["evidence"][row] <= threshold
+            if is_weak and not would_explain(self.slices, fault, measure, found, self.closed, causes):
                 continue
             is_part = is_explained(self.slices, row, measure, found[row], self.closed, causes, found[0])
             is_planned = verdicts.is_planned(self._plans, fault, self.closed, self.rates.interval)
@@ -263,48 +232,6 @@ class Watch:
             if not is_part:
                 self.faults.append(fault)
                 self.publish(fault, None, output)
-
-    def _would_explain(self, fault: Fault, measure: int, found: NDArray[Any], causes: list[Fault]) -> bool:
-        """A slice whose own evidence falls short is still the cause of one that it alone accounts for."""
-        assert self.closed is not None
-        return any(
-            [
-                is_explained(self.slices, row, measure, found[row], self.closed, each, found[0])
-                for each in (causes, [*causes, fault])
-            ]
-            == [False, True]
-            for row in self._unjudged(found, fault, measure)
-        )
-
-    def _unjudged(self, found: NDArray[Any], fault: Fault, measure: int) -> Iterator[int]:
-        assert self.closed is not None
-        is_fresh = self.slices.table["left_out"][:, measure, self.closed % RING] == 0
-        return iter(np.flatnonzero((found["evidence"] > fault.threshold) & is_fresh).tolist())
-
-    def _fault_of(self, row: int, measure: int, found: Any, threshold: float) -> Fault:
-        assert self.closed is not None
-        table, interval, span, usual = self.slices.table, self.closed, int(found["span"]), float(found["usual"])
-        is_counted = table["left_out"][row, measure, np.arange(interval + 1 - span, interval + 1) % RING] == 0
-        columns = [each * is_counted for each in latest(table[row], measure, interval, span, usual)]
-        level = found["seen"] / (found["events"] if measure else max(found["expected"], 0.5))
-        gains = evidence_for(level, usual, columns[0], columns[1], columns[2], measure > 0)
-        lasted = 1 + int(np.argmax(np.cumsum(gains[::-1])))
-        events, seen, expected = (float(each[-lasted:].sum()) for each in columns)
-        return Fault(
-            self.slices.names[row],
-            self.rates.measures[measure],
-            interval + 1 - lasted,
-            interval,
-            usual,
-            level=seen / max(events, 1) if measure else seen / max(expected, 0.5),
-            strength=CRITICAL * max(float(found["evidence"]) / threshold, 1.0),
-            evidence=float(found["evidence"]),
-            threshold=threshold,
-            events=events,
-            seen=seen,
-            expected=expected,
-            lasted=lasted,
-        )
 
     def _note(self, fault: Fault, ruling: Ruling, output: Output) -> None:
         output.tally.rulings[ruling.rule] += 1
