@@ -40,18 +40,36 @@ def test_the_output_is_exact_through_a_crash_and_a_rebalance(pipeline):
     assert any("verdict" in each for each in pipeline.events("alarms"))
 
 
-def test_the_commands_give_list_and_remove_verdicts_and_refuse_one_too_far_back(pipeline, tmp_path):
-    def feed(first, levels):
-        values = np.repeat(levels, 300) + np.random.default_rng(first).normal(0, 0.1, 300 * len(levels))
-        pipeline.produce((b"a[1]", {"t": START + at, "v": v}) for at, v in enumerate(values.tolist(), first))
-        pipeline.catch_up()
-        return [each for each in pipeline.events("alarms") if each["state"] == "raised" and "ends" not in each]
+def feed(pipeline, first, levels):
+    values = np.repeat(levels, 300) + np.random.default_rng(first).normal(0, 0.1, 300 * len(levels))
+    pipeline.produce((b"a[1]", {"t": START + at, "v": v}) for at, v in enumerate(values.tolist(), first))
+    pipeline.catch_up()
+    return [each for each in pipeline.events("alarms") if each["state"] == "raised" and "ends" not in each]
 
+
+def test_an_alarm_from_before_verdicts_were_on_is_refused_and_its_repeat_is_not(pipeline):
+    worker = pipeline.configure(input={"time": "t"}, detector={"routine_after": None}).create_topic().start()
+    (early,) = feed(pipeline, 0, [0, 0, 0, 10, 0, 0])
+    worker.stop()
+    pipeline.configure(verdicts=True)
+    still_to_come = "--match", "*", "--from", START, "--to", "2200-01-01"
+    planned = pipeline.command("verdict", "add", "planned", *still_to_come)
+    assert pipeline.command("verdict", "remove", planned.stdout.strip()).returncode == 0, planned.stderr
+    pipeline.start()
+    _, later = feed(pipeline, 1800, [0, 10, 0, 0])
+
+    assert [each.get("takes_verdicts") for each in (early, later)] == [None, True]
+    refused = pipeline.command("verdict", "add", "normal", "--alarm", early["id"])
+    assert refused.returncode == 2 and "raised before `verdicts: true`" in refused.stderr
+    assert pipeline.command("verdict", "add", "normal", "--alarm", later["id"]).returncode == 0
+
+
+def test_the_commands_give_list_and_remove_verdicts_and_refuse_one_too_far_back(pipeline, tmp_path):
     assert "`verdicts: true`" in pipeline.command("verdict", "list").stderr
     worker = (
         pipeline.configure(input={"time": "t"}, detector={"routine_after": None}, verdicts=True).create_topic().start()
     )
-    alarms = feed(0, [0, 0, 0, *(level for step in range(1, 21) for level in (10 * step, 0))][:-1])
+    alarms = feed(pipeline, 0, [0, 0, 0, *(level for step in range(1, 21) for level in (10 * step, 0))][:-1])
     assert len(alarms) > 17
     refused = pipeline.command("verdict", "add", "fault", "--alarm", alarms[0]["id"])
     assert refused.returncode == 2 and "too far back" in refused.stderr

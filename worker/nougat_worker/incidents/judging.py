@@ -1,5 +1,6 @@
 """From alarms to the keys and the span of a verdict on them, and whether a verdict can still reach them."""
 
+import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -10,6 +11,7 @@ from nougat_worker.engine.verdicts.verdict import Verdict, glob_of, new_verdict
 from nougat_worker.errors import UsageError
 from nougat_worker.formats.times import read_iso
 from nougat_worker.incidents.stories import Story
+from nougat_worker.units import SECOND
 
 
 def name_of(story: Story) -> KeyName:
@@ -40,19 +42,24 @@ def verdict_on(stories: Sequence[Story], word: str, note: str, by: str) -> Verdi
 
 
 def require_reach(verdict: Verdict, stories: Iterable[Story]) -> int:
-    """Gives how many alarms it is about. Raises UsageError if the workers have forgotten them all."""
-    later, reached, passed = Counter[KeyName | None](), 0, 0
+    """Gives how many alarms it is about. Raises UsageError if the workers keep none of them."""
+    later, reached, refusal = Counter[KeyName | None](), 0, None
     alarms = (each for each in stories if not each.first.event.ends and each.first.event.severity != "routine")
     for story in sorted(alarms, key=lambda each: -each.first.at):
         kind = story.first.event.kind
         keeper, most = (None, MOST_KEPT) if kind == "rate" else (name_of(story), MOST_CASES)
         if is_about(verdict, story):
-            is_kept = later[keeper] < most or kind in ("silence", "limit")
-            reached, passed = reached + is_kept, passed + (not is_kept)
+            if kind in ("change", "extreme", "burst") and not story.first.event.takes_verdicts:
+                refusal = "That alarm was raised before `verdicts: true`, so its key kept nothing to learn from."
+            elif later[keeper] < most or kind in ("silence", "limit"):
+                reached += 1
+            else:
+                refusal = (
+                    f"That is too far back: a verdict reaches a detector's latest {MOST_CASES} alarms, and the latest "
+                    f"{MOST_KEPT} of the rates."
+                )
         later[keeper] += kind not in ("silence", "limit")
-    if passed and not reached:
-        raise UsageError(
-            f"That is too far back: a verdict reaches a detector's latest {MOST_CASES} alarms, and the latest "
-            f"{MOST_KEPT} of the rates. Give it on a later alarm of the same kind."
-        )
+    is_still_to_come = verdict.end > time.time() * SECOND
+    if refusal and not (reached or is_still_to_come):
+        raise UsageError(f"{refusal} Give the verdict on a later alarm of the same kind.")
     return reached

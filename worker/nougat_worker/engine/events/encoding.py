@@ -89,6 +89,7 @@ def alarm_event(
         ends=next((left for sample, left, _ in lasting if sample == alarm.ends), UNSET),
         recent=_recent(alarm, names, len(names) - len(group.categories), labels) if with_values else UNSET,
         verdict=alarm.precedent or UNSET,
+        takes_verdicts=entry in keys.books or UNSET,
     )
     return key.encode(), _encode(event)
 

@@ -126,3 +126,7 @@ class Alarm(Struct, frozen=True, kw_only=True):
         ]
         | UnsetType
     ) = UNSET
+    takes_verdicts: (
+        Annotated[bool, Meta(description="Of a change, extreme or burst: its key keeps what a verdict needs.")]
+        | UnsetType
+    ) = UNSET
