@@ -78,6 +78,15 @@ def test_a_storm_is_one_incident_and_one_page():
     assert (len(found.keys), [page.key for page in found.pages]) == (500, [None])
 
 
+def test_slices_are_a_storm_only_while_they_fail_at_once():
+    def dip(number, raised):
+        return fault(f"merchant=m{number}", "approved", raised, 6, "transient", judged=2 * MINUTE, kind="rate")
+
+    at_once, in_turn = [dip(n, n) for n in range(6)], [dip(6 + n, 3 * MINUTE * (n + 1)) for n in range(6)]
+    assert due(incidents(in_turn)) == [3 * MINUTE * (n + 1) for n in range(6)]
+    assert sorted(len(each.episodes) for each in incidents(at_once + in_turn)) == [1] * 6 + [6]
+
+
 def test_keys_that_paged_before_a_storm_was_plain_are_counted():
     (found,) = incidents([burst(f"m{n}", MINUTE * n) for n in range(30)])
     assert [page.key for page in found.pages] == ["m0", "m1", "m2", "m3", None]
