@@ -46,6 +46,8 @@ def work_off(group, seed):
         group.turn({origin: rng.choice([0, 3, 20, 150]) for origin in group.origins if rng.random() < 0.6})
         if rng.random() < 0.2:
             group.restart(group.origins[rng.integers(len(group.origins))])
+        if rng.random() < 0.2:
+            group.abort(group.origins[rng.integers(len(group.origins))], 150)
         target = group.targets[rng.integers(len(group.targets))]
         target.checkpoint(rng.integers(3)).commit()
         if rng.random() < 0.2:
@@ -116,6 +118,15 @@ def test_a_producer_may_be_almost_half_a_second_behind(group):
     for _ in range(4):
         group.turn()
     group.produce(C, [sample(99)])
+    assert group.finish().published == group.expected()
+
+
+def test_a_partition_that_returns_to_its_worker_claims_no_time_that_was_not_committed(group):
+    group.produce(A, map(sample, range(100, 200, 2)))
+    group.produce(B, map(sample, range(101, 200, 2)))
+    group.abort(A, EVERYTHING)
+    for _ in range(SECOND):
+        group.turn({A: 0, B: EVERYTHING, C: EVERYTHING})
     assert group.finish().published == group.expected()
 
 

@@ -53,6 +53,15 @@ class SimulatedGroup:
         self.pacers[origin] = Pacer(self.inputs, self.settings.processing.input.reorder_span())
         self._listen(origin).start(origin)
 
+    def abort(self, origin, count):
+        """Its worker loses the partition before a transaction commits, and is given it again."""
+        pacer, first = self.pacers[origin], self._positions[origin]
+        if records := self.logs[origin][first : first + count]:
+            pacer.on_read(origin, Partition(origin, self.settings, stage=Stage.INPUT).process(records).read, self.now)
+        pacer.marks(self.now)
+        pacer.stop(origin)
+        pacer.start(origin)
+
     def rekey(self, origin, count=EVERYTHING):
         """One transaction of this partition's worker."""
         pacer, stamp = self._listen(origin), self.now + self.skew[origin]

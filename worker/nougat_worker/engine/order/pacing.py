@@ -95,7 +95,9 @@ class Pacer:
         self.feeds[origin] = Feed(self.reports[origin])
 
     def stop(self, origin: Origin) -> None:
-        self.feeds.pop(origin, None)
+        """Its last report may not have been committed, so it must not be taken for true if the partition returns."""
+        if self.feeds.pop(origin, None):
+            self.reports[origin] = Report()
 
     def hear(self, origin: Origin, report: Report) -> None:
         if origin not in self.feeds and report != self.reports[origin]:
