@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nougat_worker.detection.alarms.tuning import ONSET, SAME_DEPTH, SAME_HEIGHT, SAME_SIZE
+from nougat_worker.detection.alarms.tuning import ONSET, SAME_HEIGHT, SAME_SIZE
 from nougat_worker.detection.casebook import Casebook, Range, Trait
 from nougat_worker.detection.findings import Change, FeatureFinding, LongStay, NewLevel, NewPlateau, Pulse
 from nougat_worker.detection.kinds import CATEGORY
@@ -80,8 +80,8 @@ def _is_as_bad(trait: Trait, plan: Plan, finding: FeatureFinding) -> bool:
     departures = [(side, found) for side in (0, 1) if (found := departure(trait, side))]
     if departures and not isinstance(finding, Pulse):
         moved = (
-            finding.move * SIGNS[side] > 0 and SIGNS[side] * (finding.value - edge) >= SAME_DEPTH * depth
-            for side, (edge, depth) in departures
+            finding.move * SIGNS[side] > 0 and SIGNS[side] * (finding.value - edge) >= 0
+            for side, (edge, _) in departures
         )
         return isinstance(finding, NewLevel | Change) and any(moved)
     sort, size = size_of(finding, plan)

@@ -14,4 +14,3 @@ PAST_A_LIMIT = 10.0  # the strength of passing a limit that an operator has set,
 
 # Verdicts
 SAME_SIZE, SAME_HEIGHT = 1.5, 1.25  # findings within this factor of each other are the same again; and pulses
-SAME_DEPTH = 0.6  # of a fault's depth, from which a dip is that fault again
